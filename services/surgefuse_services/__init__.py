@@ -1,0 +1,1 @@
+"""The SurgeFuse services and command line."""

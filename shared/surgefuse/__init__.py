@@ -1,0 +1,1 @@
+"""Fusion of tide-gauge readings and ADCIRC runs: the science, the file formats and the streaming runtime."""

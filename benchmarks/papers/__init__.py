@@ -1,0 +1,1 @@
+"""Accuracy studies, and the tables of the source papers beside ours."""

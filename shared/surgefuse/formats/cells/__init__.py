@@ -1,0 +1,1 @@
+"""The parts of the table reader: a file becomes a sheet of text cells, and cells become typed values."""

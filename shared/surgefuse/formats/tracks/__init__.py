@@ -1,0 +1,17 @@
+"""Storm tracks: NHC forecast advisories and ATCF decks."""
+
+from surgefuse.formats.tracks.advisory import parse_advisory
+from surgefuse.formats.tracks.atcf import Deck, parse_deck
+from surgefuse.formats.tracks.files import describe, parse_track, read_track
+from surgefuse.formats.tracks.track import Fix, Track
+
+__all__ = [
+    "Deck",
+    "Fix",
+    "Track",
+    "describe",
+    "parse_advisory",
+    "parse_deck",
+    "parse_track",
+    "read_track",
+]

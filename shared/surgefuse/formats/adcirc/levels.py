@@ -1,0 +1,109 @@
+"""Any output file as water levels in metres, with the faults of a run named."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from surgefuse.arrays import Bools, Floats
+from surgefuse.errors import InputError
+from surgefuse.formats.adcirc.lines import number_lines
+from surgefuse.formats.adcirc.netcdf import is_netcdf, open_netcdf
+from surgefuse.formats.adcirc.output import DRY, PEAKS, Output, Records
+from surgefuse.formats.adcirc.text_output import text_output
+from surgefuse.formats.units import metres_per
+
+ABSURD_M = 100.0
+ABSURD_SECONDS = 1e10  # Over 300 years.
+BLEW_UP = "the run blew up, so leave it out or rerun it"
+# A few exact zeros are honest, as on a boundary held at the datum.
+ZERO_SHARE = 0.01
+
+
+@contextmanager
+def open_levels(path: Path, units: str | None) -> Iterator[Output]:
+    """The file with its records in metres, NaN where dry. Its `units` are those that it was read in."""
+    if is_netcdf(path):
+        with open_netcdf(path) as file:
+            yield _in_metres(file.output(), units)
+    else:
+        with number_lines(path) as lines:
+            yield _in_metres(text_output(lines), units)
+
+
+def agreed_units(name: str, stated: str | None, given: str | None) -> str:
+    if stated and given and metres_per(stated) != metres_per(given):
+        raise InputError(f"{name}: the file says it is in {stated}, but {given} was given; leave out --units")
+    return stated or given or "m"
+
+
+def zeros_mean_dry(peaks_m: Floats) -> bool:
+    """Whether a field has no dry marker, yet many peaks of exactly zero."""
+    return not np.isnan(peaks_m).any() and np.count_nonzero(peaks_m == 0) > max(ZERO_SHARE * len(peaks_m), 1)
+
+
+def _in_metres(output: Output, units: str | None) -> Output:
+    units = agreed_units(output.name, output.units, units)
+    return replace(output, units=units, records=_checked(output, metres_per(units)))
+
+
+def _checked(output: Output, scale: float) -> Iterator[Records]:
+    sets, any_water, latest = 0, False, -np.inf
+    for records in output.records:
+        if output.kind != PEAKS:
+            _require_sound_times(output, records.seconds, latest, sets)
+            latest = records.seconds[-1]
+        _require_unique_labels(output, records)
+        level_m, broken = _scaled(records.values, scale)
+        if broken.any():
+            row, column = np.argwhere(broken)[0]
+            label = column + 1 if records.labels is None else records.labels[column]
+            found = _describe(records.values[row, column] * scale)
+            raise InputError(f"{output.name}: {output.place} {label} holds {found} in set {sets + row + 1}; {BLEW_UP}")
+        if records.default is not None:
+            default_m, broken = _scaled(np.array([records.default]), scale)
+            if broken.any():
+                raise InputError(f"{output.name}: sparse set {sets + 1} defaults to {records.default:g}; {BLEW_UP}")
+            records = replace(records, default=float(default_m[0]))
+        any_water = any_water or bool((np.abs(level_m) > 0).any())
+        sets += len(level_m)
+        yield replace(records, values=level_m)
+    if not any_water:
+        cause = "every value is dry, zero or unwritten" if sets else "it ends after its header"
+        raise InputError(f"{output.name}: the file holds no results: {cause}; check that the run finished")
+
+
+def _scaled(values: Floats, scale: float) -> tuple[Floats, Bools]:
+    """Levels in metres, and which of them no stable run can give."""
+    dry = np.abs(values - DRY) <= 1  # Printed with few digits, the marker rounds to -1.000E+05.
+    level_m = np.where(dry, np.nan, values * scale)
+    return level_m, ~dry & ~(np.abs(level_m) <= ABSURD_M)
+
+
+def _describe(level_m: float) -> str:
+    if np.isnan(level_m):
+        return "NaN"
+    return "an overflow (asterisks or infinity)" if np.isinf(level_m) else f"an absurd level of {level_m:.4g} m"
+
+
+def _require_sound_times(output: Output, seconds: Floats, latest: float, earlier_sets: int) -> None:
+    absurd = ~(np.abs(seconds) <= ABSURD_SECONDS)
+    if absurd.any():
+        row, fault = int(absurd.argmax()), "is absurd"
+    elif (backward := np.diff(seconds, prepend=latest) <= 0).any():
+        row, fault = int(backward.argmax()), "is not after the one before"
+    else:
+        return
+    raise InputError(
+        f"{output.name}: the time of set {earlier_sets + row + 1}, {seconds[row]:.10g} s, {fault}, "
+        "as can happen after a hot start; remove the overlap or write the output afresh"
+    )
+
+
+def _require_unique_labels(output: Output, records: Records) -> None:
+    if records.labels is not None and not (np.diff(records.labels) > 0).all():
+        labels, counts = np.unique(records.labels, return_counts=True)
+        if counts.max() > 1:
+            raise InputError(f"{output.name}: {output.place} {labels[counts.argmax()]} is listed twice; check the file")

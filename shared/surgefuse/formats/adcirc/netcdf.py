@@ -1,0 +1,146 @@
+"""ADCIRC's netCDF 3 and 4 files."""
+
+import mmap
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surgefuse import limits
+from surgefuse.arrays import Floats
+from surgefuse.errors import InputError
+from surgefuse.formats.adcirc.output import BLOCK_VALUES, DRY, FIELDS, PEAKS, STATIONS, Output, Records
+from surgefuse.formats.netcdf_lock import NETCDF_LOCK
+from surgefuse.formats.text import open_binary
+
+_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
+_UNITS = {"m": "m", "meter": "m", "meters": "m", "metre": "m", "metres": "m", "ft": "ft", "foot": "ft", "feet": "ft"}
+_SECONDS = {"sec": 1, "min": 60, "hou": 3600, "day": 86400}
+STATION_NAME_BYTES = 1000
+
+
+def is_netcdf(path: Path) -> bool:
+    with open_binary(path) as stream:
+        return stream.read(8).startswith(_SIGNATURES)
+
+
+@contextmanager
+def open_netcdf(path: Path) -> Iterator["Netcdf"]:
+    import netCDF4  # Slow to import, and most runs are text.
+
+    with ExitStack() as stack:
+        file = stack.enter_context(path.open("rb"))
+        if not file.read(8).startswith(_SIGNATURES):
+            file = stack.enter_context(tempfile.TemporaryFile())
+            with open_binary(path) as stream:
+                shutil.copyfileobj(stream, file)
+            file.flush()
+        # Opened by name, a truncated netCDF 3 file reads as zeros. Opened from memory, reading past its end fails.
+        contents = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        stack.enter_context(NETCDF_LOCK)
+        with _library_errors(path):
+            dataset = stack.enter_context(netCDF4.Dataset("memory", memory=contents))
+        yield Netcdf(dataset, str(path))
+
+
+@contextmanager
+def _library_errors(name: object) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, IndexError) as error:
+        raise InputError(f"{name}: the netCDF file is truncated or damaged; copy it again") from error
+
+
+class Netcdf:
+    def __init__(self, dataset: Any, name: str) -> None:
+        self.name = name
+        self._variables = dataset.variables
+
+    def __contains__(self, variable: str) -> bool:
+        return variable in self._variables
+
+    def shape(self, variable: str, dimensions: int) -> tuple[int, ...]:
+        if variable not in self:
+            raise InputError(f"{self.name}: there is no variable {variable!r}; give a file that ADCIRC wrote")
+        shape = self._variables[variable].shape
+        if len(shape) != dimensions:
+            raise InputError(f"{self.name}: {variable!r} should have {dimensions} dimensions; give ADCIRC's own file")
+        limits.require_within(max(shape), 3 * limits.NODES, f"{self.name}: length of {variable!r}")
+        return shape
+
+    def attribute(self, variable: str, name: str) -> str:
+        with _library_errors(self.name):
+            return str(getattr(self._variables.get(variable), name, "")).strip()
+
+    def read(self, variable: str, rows: slice = slice(None), fill: float = np.nan) -> Floats:
+        with _library_errors(self.name):
+            return np.ma.filled(self._variables[variable][rows].astype(np.float64), fill)
+
+    def vector(self, variable: str, length: int) -> Floats:
+        if self.shape(variable, 1) != (length,):
+            raise InputError(f"{self.name}: {variable!r} should hold {length:,} values; give ADCIRC's own file")
+        return self.read(variable)
+
+    def length_units(self, variable: str) -> str | None:
+        stated = self.attribute(variable, "units").lower()
+        if stated and stated not in _UNITS:
+            raise InputError(f"{self.name}: {variable!r} is in {stated[:20]!r}; give a file in metres or feet")
+        return _UNITS.get(stated)
+
+    def output(self) -> Output:
+        if "zeta_max" not in self and "zeta" not in self:
+            raise InputError(
+                f"{self.name}: there are no water levels (zeta or zeta_max); give maxele, fort.63 or fort.61"
+            )
+        variable = "zeta_max" if "zeta_max" in self else "zeta"
+        dimensions = self._variables[variable].dimensions
+        # Older versions of ADCIRC give zeta_max a time dimension of one.
+        shape = self.shape(variable, 1 if variable == "zeta_max" and len(dimensions) == 1 else 2)
+        places = shape[-1]
+        limits.require_within(places, limits.NODES, f"{self.name}: nodes")
+        limits.require_within(8 * int(np.prod(shape)), limits.UNPACKED_BYTES, f"{self.name}: unpacked bytes")
+        if dimensions[-1] == "time" or places == 0:
+            raise InputError(f"{self.name}: {variable!r} does not run over nodes or stations; give ADCIRC's own file")
+        kind = PEAKS if variable == "zeta_max" else STATIONS if dimensions[-1] == "station" else FIELDS
+        x, y = (self.vector(axis, places) if "x" in self and "y" in self else None for axis in "xy")
+        records = self._peaks(shape) if kind == PEAKS else self._series(*shape)
+        names = self._station_names(places) if kind == STATIONS else None
+        return Output(self.name, kind, places, records, self.length_units(variable), self._start(), x, y, names)
+
+    def _peaks(self, shape: tuple[int, ...]) -> Iterator[Records]:
+        if shape[0]:
+            last = slice(-1, None) if len(shape) == 2 else slice(None)
+            timed = "time_of_zeta_max" in self and self._variables["time_of_zeta_max"].shape == shape
+            times = self.read("time_of_zeta_max", last).ravel() if timed else None
+            yield Records(np.zeros(1), self.read("zeta_max", last, DRY).reshape(1, -1), peak_seconds=times)
+
+    def _series(self, sets: int, places: int) -> Iterator[Records]:
+        seconds = self.vector("time", sets) * _SECONDS.get(self.attribute("time", "units").lower()[:3], 1)
+        step = max(BLOCK_VALUES // places, 1)
+        for first in range(0, sets, step):
+            yield Records(seconds[first : first + step], self.read("zeta", slice(first, first + step), DRY))
+
+    def _start(self) -> datetime | None:
+        """The date of time zero. Modellers type this line freely, so often it is no date at all."""
+        text = self.attribute("time", "units").partition("since")[2] or self.attribute("time", "base_date")
+        with suppress(ValueError, OverflowError):
+            start = datetime.fromisoformat(re.sub(r"\s*(UTC|GMT)?\s*(!.*)?$", "", text.strip(), flags=re.I))
+            return start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
+        return None
+
+    def _station_names(self, stations: int) -> tuple[str, ...] | None:
+        names = self._variables.get("station_name")
+        if names is None or names.shape[:1] != (stations,) or names.size > stations * STATION_NAME_BYTES:
+            return None
+        with _library_errors(self.name):
+            rows = [
+                row if isinstance(row, str) else np.ma.filled(row).tobytes().decode("utf-8", "replace")
+                for row in names[:]
+            ]
+        return tuple(row.strip("\0 ") for row in rows)

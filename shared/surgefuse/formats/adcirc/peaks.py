@@ -1,0 +1,115 @@
+"""The peak water level at each node, from a maxele.63 or a fort.63."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from surgefuse.arrays import Floats, Ints
+from surgefuse.errors import InputError
+from surgefuse.formats.adcirc.levels import BLEW_UP, open_levels, zeros_mean_dry
+from surgefuse.formats.adcirc.output import STATIONS, Output, Records
+from surgefuse.formats.units import metres_per
+from surgefuse.mesh import Mesh
+
+# No storm has come near this. It is also ADCIRC's own default warning level.
+HIGHEST_SURGE_M = 20.0
+BURIED_DEPTH_M, BURIED_SHARE = 0.5, 0.05
+SAME_PLACE_KM = 0.02
+OTHER_MESH = "the file is for another mesh; give the mesh that the run used"
+
+
+def read_peaks(
+    path: str | PathLike[str], mesh: Mesh | None = None, units: str | None = None, zero_is_dry: bool = False
+) -> Floats:
+    """Peaks in metres, NaN where dry. A fort.63 gives the highest of its saved times.
+
+    Args:
+        mesh: The run's mesh. The file is checked against it, and the result is in its node order.
+        units: Of a file that does not state them; metres by default.
+        zero_is_dry: Read exactly 0.0 as dry. Without it, a file that seems to mean this is refused.
+    """
+    with open_levels(Path(path), units) as output:
+        if output.kind == STATIONS:
+            raise InputError(f"{path}: this is a station series, not a field; give the run's maxele.63 or fort.63")
+        if mesh is not None:
+            _require_same_mesh(output, mesh)
+        peaks_m = None
+        for records in output.records:
+            level_m = by_place(output, records, mesh)
+            if zero_is_dry:
+                level_m = np.where(level_m == 0, np.nan, level_m)
+            highest_m = np.fmax.reduce(level_m, axis=0)
+            peaks_m = highest_m if peaks_m is None else np.fmax(peaks_m, highest_m)
+    assert peaks_m is not None  # A file with no sets has been refused.
+    if zeros_mean_dry(peaks_m) if mesh is None else ((peaks_m == 0) & (mesh.ground_m > 0)).any():
+        raise InputError(
+            f"{path}: {np.count_nonzero(peaks_m == 0):,} nodes hold exactly 0.0, so the file seems to mark dry land "
+            "with 0.0 instead of -99999; give --zero-is-dry to read them as dry"
+        )
+    if mesh is not None:
+        require_plausible(peaks_m, mesh, str(path))
+    return peaks_m
+
+
+def require_plausible(peaks_m: Floats, mesh: Mesh, name: str) -> None:
+    """Refuse peaks that cannot have come from a stable run on this mesh."""
+    if peaks_m.shape != (len(mesh),):
+        raise InputError(f"{name}: there are {peaks_m.size:,} peaks for {len(mesh):,} nodes; {OTHER_MESH}")
+    wet = np.count_nonzero(~np.isnan(peaks_m))
+    if not wet:
+        raise InputError(f"{name}: the run holds no results, as every node is dry; check that it finished")
+    absurd = (peaks_m > HIGHEST_SURGE_M + np.maximum(mesh.ground_m, 0)) | np.isinf(peaks_m)
+    if absurd.any():
+        worst = np.flatnonzero(absurd)[peaks_m[absurd].argmax()]
+        raise InputError(f"{name}: node {mesh.node[worst]} has an absurd peak of {peaks_m[worst]:.4g} m; {BLEW_UP}")
+    buried = np.count_nonzero(peaks_m < mesh.ground_m - BURIED_DEPTH_M)
+    if buried > BURIED_SHARE * wet:
+        raise InputError(
+            f"{name}: {buried:,} of {wet:,} wet nodes peak well below the ground, so the run is for another mesh or in "
+            "other units; check both"
+        )
+
+
+def by_place(output: Output, records: Records, mesh: Mesh | None = None) -> Floats:
+    """(sets, places) levels in the mesh's node order. With no mesh, a full set keeps the file's order."""
+    labels = records.labels
+    if labels is None or (records.default is None and (mesh is None or np.array_equal(labels, mesh.node))):
+        return records.values
+    known = np.arange(1, output.places + 1) if mesh is None else mesh.node
+    position = positions_of(labels, known)
+    if (position < 0).any():
+        cause = (
+            f"is outside 1 to {output.places:,}; give the mesh"
+            if mesh is None
+            else f"is not in the mesh, so {OTHER_MESH}"
+        )
+        raise InputError(f"{output.name}: {output.place} number {labels[position.argmin()]} {cause}")
+    level_m = np.full((len(records.values), output.places), records.default, dtype=float)
+    level_m[:, position] = records.values
+    return level_m
+
+
+def positions_of(labels: Ints, known: Ints) -> Ints:
+    """Where each label stands in `known`, or -1."""
+    if known[0] == 1 and (np.diff(known) == 1).all():
+        return np.where((labels >= 1) & (labels <= len(known)), labels - 1, -1)
+    order = np.argsort(known)
+    position = order[np.minimum(np.searchsorted(known, labels, sorter=order), len(known) - 1)]
+    return np.where(known[position] == labels, position, -1)
+
+
+def _require_same_mesh(output: Output, mesh: Mesh) -> None:
+    if output.places != len(mesh):
+        raise InputError(f"{output.name}: it has {output.places:,} nodes and the mesh {len(mesh):,}, so {OTHER_MESH}")
+    if output.x is None or output.y is None:
+        return
+    scale = 1.0 if mesh.geographic else metres_per(output.units or "m")
+    with np.errstate(all="ignore"):
+        moved = ~(
+            np.linalg.norm(mesh.to_km(output.x * scale, output.y * scale) - mesh.points_km, axis=1) <= SAME_PLACE_KM
+        )
+    if moved.any():
+        raise InputError(
+            f"{output.name}: node {mesh.node[moved.argmax()]} is not where the mesh has it, so {OTHER_MESH}"
+        )

@@ -1,0 +1,160 @@
+"""The whole analysis: records in, fitted coast out."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from surgefuse.arrays import Floats
+from surgefuse.errors import InputError, NotEnoughDataError, NotFoundError
+from surgefuse.extremes.bootstrap import tapered_covariance
+from surgefuse.extremes.coregionalisation import Coregionalisation
+from surgefuse.extremes.gev import LOCATION, PARAMETERS
+from surgefuse.extremes.network import Network, Source
+from surgefuse.extremes.records import GAUGE, Record, Settings, source_name
+from surgefuse.extremes.search import fit_coregionalisation
+from surgefuse.extremes.selection import FEWEST_SITES, common_datum, exclusions
+from surgefuse.extremes.sites import SiteFit, StageOneCache
+from surgefuse.extremes.surface import Surface
+from surgefuse.geo import great_circle_km
+
+MODELS = ("joint", "gauge-only", "simulation-only")
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A record, its own fit if it has one, and the reason if it is not fused."""
+
+    record: Record
+    fit: SiteFit | None
+    left_out: str
+
+    def require_fit(self) -> SiteFit:
+        if self.fit is None:
+            raise NotEnoughDataError(f"site {self.record.site} has no fit: {self.left_out}")
+        return self.fit
+
+
+@dataclass(frozen=True, eq=False)
+class Coast:
+    """Both stages' results.
+
+    Attributes:
+        datum: That of `sources` and of every fused level.
+        sites: Every record that was given, gauges first.
+        sources: The Stage 1 estimates of the sites that are fused, gauges first.
+        model: Stage 2 of all sources together; None without enough gauges.
+    """
+
+    settings: Settings
+    datum: str
+    sites: tuple[Site, ...]
+    sources: tuple[Source, ...]
+    model: Coregionalisation | None
+    _baselines: dict[str, Surface] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def surface(self) -> Surface | None:
+        return None if self.model is None else Surface(Network(self.sources), self.model, self.settings.reference_year)
+
+    @property
+    def missing(self) -> str:
+        """What Stage 2 lacks; empty once it has a model."""
+        if self.model is not None:
+            return ""
+        gauges = [site for site in self.sites if site.record.observed]
+        unusable = [site for site in gauges if not site.fit or not self.can_place(site.record)]
+        example = f" (gauge {unusable[0].record.site}: {unusable[0].left_out})" if unusable else ""
+        return (
+            f"return levels between sites need {FEWEST_SITES} gauges with a position, a common datum and"
+            f" {self.settings.fewest_years} counted years, and {len(gauges) - len(unusable)} of {len(gauges)} qualify"
+            f"{example}; add more gauges, or ask for one site's own levels"
+        )
+
+    def can_place(self, record: Record) -> bool:
+        """Whether the fused levels can be read at this record's position and in its datum."""
+        return record.placed and record.offset_to(self.datum) is not None
+
+    def site(self, name: str, source: str = "") -> Site:
+        """By name. Where sources share the name and none is given, the gauge is meant."""
+        for site in self.sites:
+            if site.record.site == name and source_name(source) in ("", site.record.source):
+                return site
+        raise NotFoundError(f"site {name}{f' of source {source}' if source else ''} has no annual maxima; add them")
+
+    def require_surface(self, model: str = "joint", source: str = "") -> Surface:
+        """The joint surface, or a baseline fitted on first use to one source (by default the first simulation)."""
+        if model not in MODELS:
+            raise InputError(f"model {model!r}: choose one of {', '.join(MODELS)}")
+        if model == "simulation-only":
+            simulations = [found for found in self.sources if found.name != GAUGE and source in ("", found.name)]
+            if not simulations:
+                raise NotEnoughDataError(f"no simulation source {source or 'at all'} has {FEWEST_SITES} usable sites")
+            return self._baseline(simulations[0])
+        if self.surface is None:
+            raise NotEnoughDataError(self.missing)
+        return self.surface if model == "joint" or len(self.sources) == 1 else self._baseline(self.sources[0])
+
+    def _baseline(self, source: Source) -> Surface:
+        if source.name not in self._baselines:
+            network = Network((source,))
+            model = fit_coregionalisation(network, self.settings)
+            self._baselines[source.name] = Surface(network, model, self.settings.reference_year)
+        return self._baselines[source.name]
+
+    @property
+    def has_gauges(self) -> bool:
+        return bool(self.sources) and self.sources[0].name == GAUGE
+
+    def refitted(self) -> "Coast":
+        """With Stage 2 fitted afresh."""
+        model = fit_coregionalisation(Network(self.sources), self.settings) if self.has_gauges else None
+        return replace(self, model=model)
+
+    def holding(self, model: Coregionalisation | None) -> "Coast | None":
+        """With an earlier Stage 2 held, which takes milliseconds; None if that does not suit these sources."""
+        if not self.has_gauges:
+            return self
+        suits = model is not None and model.components == Network(self.sources).components
+        return replace(self, model=model) if suits else None
+
+
+def fit_coast(records: Iterable[Record], settings: Settings | None = None, cache: StageOneCache | None = None) -> Coast:
+    """Fit both stages. The result depends on neither the records' order nor what `cache` holds."""
+    return fit_sites(records, settings, cache).refitted()
+
+
+def fit_sites(records: Iterable[Record], settings: Settings | None = None, cache: StageOneCache | None = None) -> Coast:
+    """Stage 1 and its bootstrap: a coast that has no model yet."""
+    settings, ordered = settings or Settings(), sorted(records, key=lambda record: record.order)
+    for record, following in pairwise(ordered):
+        if record.order == following.order:
+            raise InputError(f"site {record.site} of source {record.source} is given twice; merge its records")
+    results = dict(zip(ordered, (cache or StageOneCache()).fit(ordered, settings), strict=True))
+    fitted = [record for record in ordered if results[record].fit]
+    datum = settings.datum or common_datum([record for record in fitted if record.placed] or ordered)
+    reasons = exclusions(fitted, datum)
+    sites = tuple(Site(record, one.fit, one.problem or reasons.get(record, "")) for record, one in results.items())
+    sources = []
+    for _, members in groupby((site for site in sites if not site.left_out), lambda site: site.record.source):
+        fused = list(members)
+        sources.append(_source(fused, [results[site.record].root for site in fused], datum, settings.taper_km))
+    return Coast(settings, datum, sites, tuple(sources), None)
+
+
+def _source(sites: Sequence[Site], roots: Sequence[Floats], datum: str, taper_km: float) -> Source:
+    lon, lat = np.array([(site.record.lon, site.record.lat) for site in sites]).T
+    noise = tapered_covariance(roots, great_circle_km(lon[:, None], lat[:, None], lon, lat), taper_km)
+    return source_of(sites, noise, datum)
+
+
+def source_of(sites: Sequence[Site], noise: Floats, datum: str) -> Source:
+    """The fitted sites of one source, with their locations moved into `datum`."""
+    records = [site.record for site in sites]
+    estimates = np.stack([site.require_fit().parameters for site in sites], 1)
+    estimates[LOCATION] += np.array([record.offset_to(datum) for record in records])
+    lon, lat = np.array([record.lon for record in records]), np.array([record.lat for record in records])
+    names = tuple(record.site for record in records)
+    return Source(records[0].source, names, lon, lat, PARAMETERS[: len(estimates)], estimates, noise)

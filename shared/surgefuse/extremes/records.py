@@ -1,0 +1,111 @@
+"""What goes into an analysis: each site's annual maxima, and the settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from surgefuse.arrays import Floats, Ints
+from surgefuse.errors import InputError
+from surgefuse.extremes.gev import YEARS
+
+GAUGE = "gauge"
+OBSERVED_SOURCES = (GAUGE, "noaa")
+
+
+def source_name(source: str) -> str:
+    return GAUGE if source.casefold() in OBSERVED_SOURCES else source
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One site's annual maxima from one source.
+
+    Attributes:
+        site: The site's name, unique within its source.
+        source: "NOAA" or "gauge", in any letter case, for observations, which all become "gauge". Any other name
+            is a simulation.
+        lon: Degrees east, or NaN if unknown.
+        lat: Degrees north, or NaN if unknown.
+        years: Calendar years, kept in rising order.
+        maxima_m: Each year's highest level above `datum`.
+        datum: The name of the vertical datum.
+        offsets_m: What to add to a level to express it in each other known datum.
+    """
+
+    site: str
+    source: str
+    lon: float
+    lat: float
+    years: Ints
+    maxima_m: Floats
+    datum: str = "MSL"
+    offsets_m: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        years, maxima = np.asarray(self.years, dtype=np.int64), np.asarray(self.maxima_m, dtype=float)
+        if years.ndim != 1 or years.shape != maxima.shape or len(np.unique(years)) != len(years):
+            raise InputError(f"site {self.site}: give exactly one maximum for each year")
+        if not np.isfinite(maxima).all():
+            raise InputError(f"site {self.site}: a maximum is not a finite number; leave that year out")
+        order = np.argsort(years)
+        object.__setattr__(self, "years", years[order])
+        object.__setattr__(self, "maxima_m", maxima[order])
+        object.__setattr__(self, "source", source_name(self.source))
+
+    @property
+    def observed(self) -> bool:
+        return self.source == GAUGE
+
+    @property
+    def placed(self) -> bool:
+        return bool(np.isfinite(self.lon) and np.isfinite(self.lat))
+
+    @property
+    def order(self) -> tuple[bool, str, str]:
+        """A sort key that puts gauges first and owes nothing to the order of arrival."""
+        return not self.observed, self.source, self.site
+
+    def offset_to(self, datum: str) -> float | None:
+        """What to add to a level to express it in `datum`, if that is known."""
+        return 0.0 if datum == self.datum else self.offsets_m.get(datum)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The analyst's choices. The defaults are those of White et al.
+
+    Attributes:
+        reference_year: The year whose conditions the levels describe, unless a query names another.
+        trend: Whether the location at gauges has a linear trend. Simulations never do.
+        fewest_years: A shorter record is not fitted.
+        replicates: Bootstrap resamples.
+        taper_km: The distance at which the sampling errors of two sites stop being correlated.
+        starts: Random starts of Stage 2.
+        seed: Seeds the bootstrap and the starts.
+        datum: The datum of the fused levels. If empty, the one in which most gauges can be expressed.
+    """
+
+    reference_year: int = 2000
+    trend: bool = True
+    fewest_years: int = 20
+    replicates: int = 500
+    taper_km: float = 300.0
+    starts: int = 20
+    seed: int = 0
+    datum: str = ""
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in SETTING_RANGES.items():
+            if not low <= getattr(self, name) <= high:
+                raise InputError(f"{name.replace('_', ' ')} {getattr(self, name)}: give a value from {low} to {high}")
+
+
+SETTING_RANGES = {
+    "reference_year": YEARS,
+    "fewest_years": (10, 1000),
+    "replicates": (50, 5000),
+    "taper_km": (1, 10000),
+    "starts": (1, 200),
+    "seed": (0, 2**31 - 1),
+}

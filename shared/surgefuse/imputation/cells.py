@@ -66,7 +66,7 @@ def _split(points_km: Floats) -> Cells:
     points_km = points_km @ np.linalg.eigh(points_km.T @ points_km).eigenvectors
     depth = ((count - 1) // LARGEST_LEAF).bit_length()
     leaves = 2**depth
-    slot = np.arange(leaves * -(-count // leaves))
+    slot: Ints = np.arange(leaves * -(-count // leaves))
     coordinates = np.ascontiguousarray(points_km.T, dtype=np.float32).take(slot % count, axis=1)
     for level in range(depth):
         by_cell = coordinates.reshape(3, 2**level, -1)

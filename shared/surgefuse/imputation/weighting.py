@@ -27,7 +27,7 @@ def impute(mesh: Mesh, level_m: Floats, method: str = "neighbours", neighbours: 
     if neighbours < 1:
         raise InputError(f"imputation needs at least one neighbour, not {neighbours}")
     given = np.asarray(level_m)
-    filled = np.array(given, dtype=np.float32 if given.dtype == np.float32 else np.float64)
+    filled: Floats = np.array(given, dtype=np.float32 if given.dtype == np.float32 else np.float64)
     if filled.ndim not in (1, 2) or filled.shape[-1] != len(mesh):
         raise InputError(f"levels of shape {filled.shape} do not fit a mesh of {len(mesh):,} nodes; give one per node")
     if not np.isfinite(mesh.points_km).all():

@@ -41,7 +41,7 @@ def agreed_units(name: str, stated: str | None, given: str | None) -> str:
 
 def zeros_mean_dry(peaks_m: Floats) -> bool:
     """Whether a field has no dry marker, yet many peaks of exactly zero."""
-    return not np.isnan(peaks_m).any() and np.count_nonzero(peaks_m == 0) > max(ZERO_SHARE * len(peaks_m), 1)
+    return not np.isnan(peaks_m).any() and int(np.count_nonzero(peaks_m == 0)) > max(ZERO_SHARE * len(peaks_m), 1)
 
 
 def _in_metres(output: Output, units: str | None) -> Output:

@@ -68,7 +68,7 @@ class NumberLines:
         return rows
 
     def take_up_to(self, count: int, columns: int, what: str, *, exact: bool = True) -> Floats:
-        parts = [np.empty((0, columns))]
+        parts: list[Floats] = [np.empty((0, columns))]
         while count and self._fill():
             parts.append(self._convert(self._words[:count], columns, what, exact))
             self._advance(len(parts[-1]))

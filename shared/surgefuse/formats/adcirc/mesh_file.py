@@ -11,8 +11,8 @@ from surgefuse.errors import InputError
 from surgefuse.formats.adcirc.levels import agreed_units
 from surgefuse.formats.adcirc.lines import NumberLines, number_lines
 from surgefuse.formats.adcirc.netcdf import Netcdf, is_netcdf, open_netcdf
-from surgefuse.formats.adcirc.peaks import positions_of
 from surgefuse.formats.adcirc.text_output import holds_mesh, whole_numbers
+from surgefuse.formats.node_labels import positions_of
 from surgefuse.formats.units import metres_per
 from surgefuse.mesh import Mesh
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def open_netcdf(path: Path) -> Iterator["Netcdf"]:
     import netCDF4  # Slow to import, and most runs are text.
 
     with ExitStack() as stack:
-        file = stack.enter_context(path.open("rb"))
+        file: IO[bytes] = stack.enter_context(path.open("rb"))
         if not file.read(8).startswith(_SIGNATURES):
             file = stack.enter_context(tempfile.TemporaryFile())
             with open_binary(path) as stream:

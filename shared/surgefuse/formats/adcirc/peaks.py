@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from surgefuse.arrays import Floats, Ints
+from surgefuse.arrays import Floats
 from surgefuse.errors import InputError
 from surgefuse.formats.adcirc.levels import BLEW_UP, open_levels, zeros_mean_dry
 from surgefuse.formats.adcirc.output import STATIONS, Output, Records
+from surgefuse.formats.node_labels import positions_of
 from surgefuse.formats.units import metres_per
 from surgefuse.mesh import Mesh
 
@@ -88,15 +89,6 @@ def by_place(output: Output, records: Records, mesh: Mesh | None = None) -> Floa
     level_m = np.full((len(records.values), output.places), records.default, dtype=float)
     level_m[:, position] = records.values
     return level_m
-
-
-def positions_of(labels: Ints, known: Ints) -> Ints:
-    """Where each label stands in `known`, or -1."""
-    if known[0] == 1 and (np.diff(known) == 1).all():
-        return np.where((labels >= 1) & (labels <= len(known)), labels - 1, -1)
-    order = np.argsort(known)
-    position = order[np.minimum(np.searchsorted(known, labels, sorter=order), len(known) - 1)]
-    return np.where(known[position] == labels, position, -1)
 
 
 def _require_same_mesh(output: Output, mesh: Mesh) -> None:

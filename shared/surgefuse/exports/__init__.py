@@ -1,0 +1,5 @@
+"""Tables and fields written in the format that a file's extension names."""
+
+from surgefuse.exports.targets import EXTENSIONS, check, write
+
+__all__ = ["EXTENSIONS", "check", "write"]

@@ -35,6 +35,11 @@ def find_header(text: str, recognise: Recogniser) -> Header | None:
     lines = text[:_SEARCHED_CHARACTERS].split("\n", SEARCHED_LINES)[:SEARCHED_LINES]
     declared = re.fullmatch(r'"?sep=([,;\t|])"?\s*', lines[0], re.I)
     separators = [declared[1]] if declared else _SEPARATORS
+    # Most files start with their header, which spares the search.
+    for separator in separators:
+        for (known, *_, fits, line), header in _candidates(lines[:3], separator, recognise):
+            if known >= 2 and fits and line == 0:
+                return header
     candidates = [found for separator in separators for found in _candidates(lines, separator, recognise)]
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
 

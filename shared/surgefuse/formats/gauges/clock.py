@@ -1,0 +1,90 @@
+"""A gauge table's times: one column, a date beside a time, or a column for each calendar field."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from surgefuse.errors import InputError
+from surgefuse.formats.cells.numbers import read_numbers
+from surgefuse.formats.cells.sheet import Sheet, matching
+from surgefuse.formats.cells.times import ClockTimes, DateOrder, calendar_seconds, read_clock_times
+
+_LOOKS_LIKE_A_DATE = r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}([ t].*)?"
+_ZONE_HOURS = {"utc": 0, "gmt": 0, "ast": -4, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
+_ZONE_HOURS |= {"pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10}
+
+
+def read_clock(
+    sheet: Sheet, roles: dict[str, list[int]], order: DateOrder | None
+) -> tuple[Sheet, list[int], ClockTimes]:
+    """The times, the columns that they came from, and the sheet with the whole time in the first of those."""
+    columns = roles.get("date", [])[:1] + roles.get("time", [])
+    if not roles.get("date") and {"year", "month", "day"} <= roles.keys() and not _dated(sheet, columns):
+        columns, times = _from_fields(sheet, roles)
+    else:
+        dated = _dated(sheet, columns)
+        clocks = [index for index in columns + roles.get("hour", []) if index not in dated]
+        dated = dated or _dated(sheet, roles.get("other", []))
+        if dated and clocks and not matching(sheet.columns[dated[0]][:1], ".*:.*").any():
+            columns = [dated[0], *clocks[:1], *roles.get("minute", [])[:1]]
+            sheet = _joined(sheet, columns)
+        else:
+            columns = [_best_time_column(sheet, dated or columns)]
+        times = read_clock_times(sheet, columns[0], order)
+    if "zone" in roles:
+        times = _with_zone_column(sheet, roles["zone"][0], times)
+    return sheet, columns, times
+
+
+def _dated(sheet: Sheet, columns: list[int]) -> list[int]:
+    pattern = rf"{_LOOKS_LIKE_A_DATE}|\d{{8}}.*|.*[a-z]{{3}}.*\d{{4}}.*"
+    return [index for index in columns if matching(sheet.columns[index][:1], pattern).any()]
+
+
+def _best_time_column(sheet: Sheet, columns: list[int]) -> int:
+    """Of several full times, the one in UTC. A plain date beside a full time adds nothing."""
+    keys = sheet.keys
+    columns = [index for index in columns if matching(sheet.columns[index][:1], ".*:.*").any()] or columns
+    columns = [index for index in columns if {"utc", "gmt"} & set(keys[index].split("_"))] or columns
+    if len(columns) != 1:
+        problem = "more than one column of times" if columns else "no column of times"
+        raise InputError(f"{sheet.name}: {problem} among {sheet.listing()}; keep one, and name it time")
+    return columns[0]
+
+
+def _joined(sheet: Sheet, columns: list[int]) -> Sheet:
+    date, clock, *minute = (sheet.columns[index] for index in columns)
+    sheet.refuse(columns[1], matching(clock, ""), "gives no time of day; fill it in or delete the row")
+    sheet.refuse(columns[1], matching(clock, r"\d*[.,]\d+"), "is not a time of day; write it as 18:30")
+    if matching(clock, r"\d{3,4}").any():
+        clock = pc.utf8_lpad(clock, 4, "0")
+    if minute:
+        clock = pc.binary_join_element_wise(clock, pc.utf8_lpad(minute[0], 2, "0"), ":")
+    cells = list(sheet.columns)
+    cells[columns[0]] = pc.binary_join_element_wise(date, clock, " ")
+    return replace(sheet, columns=tuple(cells))
+
+
+def _from_fields(sheet: Sheet, roles: dict[str, list[int]]) -> tuple[list[int], ClockTimes]:
+    if "hour" not in roles:
+        raise InputError(f"{sheet.name}: has dates but no column named hour; daily values cannot give a year's peak")
+    bounds = {"year": (1700, 2500), "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
+    fields = {"minute": np.zeros(1), "second": np.zeros(1)}
+    for role, (low, high) in (bounds | {"second": (0, 59)}).items():
+        if role in roles:
+            values = fields[role] = read_numbers(sheet, roles[role][0], whole=True)
+            sheet.refuse(roles[role][0], ~((values >= low) & (values <= high)), f"is not {low} to {high}; correct it")
+    seconds = fields["hour"] * 3600 + fields["minute"] * 60 + fields["second"]
+    clock_s, real = calendar_seconds(fields["year"], fields["month"], fields["day"], seconds)
+    sheet.refuse(roles["day"][0], ~real, "is not a day of that month; correct it")
+    columns = [roles[role][0] for role in ("hour", "year", "month", "day", "minute", "second") if role in roles]
+    return columns, ClockTimes(clock_s, np.full(len(clock_s), np.nan))
+
+
+def _with_zone_column(sheet: Sheet, column: int, times: ClockTimes) -> ClockTimes:
+    """Offsets from a column of US zone abbreviations, as the USGS writes. Other names leave the zone unstated."""
+    found = pc.index_in(pc.ascii_lower(sheet.columns[column]), pa.array(list(_ZONE_HOURS)))
+    hours = pa.array(list(_ZONE_HOURS.values()), pa.float64()).take(found).to_numpy(zero_copy_only=False)
+    return replace(times, offset_s=np.where(np.isnan(times.offset_s), hours * 3600, times.offset_s))

@@ -1,0 +1,65 @@
+"""What a gauge table's headings mean: "water_level_STND_meters" is a level, a datum and a unit."""
+
+from dataclasses import dataclass
+
+from surgefuse.formats.units import unit_symbol
+from surgefuse.gauges.datums import standard_datum
+
+_ROLES = {
+    "time": "time datetime timestamp t dateandtime obstime observationtime validtime timeofday dt",
+    "date": "date",
+    "year": "year yyyy yr",
+    "month": "month mo",
+    "day": "day dd",
+    "hour": "hour hh hr",
+    "minute": "minute min mn",
+    "second": "second sec ss",
+    "verified": "verified verifiedwaterlevel",
+    "preliminary": "preliminary preliminarywaterlevel",
+    "predicted": "predicted prediction predictions predictedwaterlevel",
+    "level": "waterlevel sealevel level wl observed observedwaterlevel observedsealevel watersurfaceelevation "
+    "waterheight gageheight gaugeheight seasurfaceheight",
+    "vague_level": "height elevation elev value v zeta ssh stage slev",
+    "quality": "quality q status",
+    "station": "station stationid site siteid siteno gauge",
+    "lon": "lon longitude lng",
+    "lat": "lat latitude",
+    "zone": "tz tzcd timezone zone",
+    "units": "unit units",
+    "datum": "datum verticaldatum",
+}
+_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
+_LOCAL_WORDS = ("ldt", "lst", "local", "est", "edt", "cst", "cdt", "mst", "mdt", "pst", "pdt")
+_ZONE_WORDS = ("utc", "gmt", *_LOCAL_WORDS)
+_FILLERS = ("above", "in", "relative", "to", "wrt", "88", "29")
+LEVEL_ROLES = ("verified", "preliminary", "level", "vague_level")
+
+
+@dataclass(frozen=True)
+class Heading:
+    role: str | None
+    units: str | None
+    datum: str | None
+    utc: bool
+    local_time: str | None
+
+
+def parse_heading(key: str, unit_below: str = "") -> Heading:
+    words = key.split("_")
+    plain = [word for word in words if not (unit_symbol(word) or standard_datum(word) or word in _ZONE_WORDS)]
+    role = _ROLE_OF.get("".join(words)) or _ROLE_OF.get("".join(word for word in plain if word not in _FILLERS))
+    words += unit_below.split("_")
+    units = {symbol for word in words if (symbol := unit_symbol(word))}
+    return Heading(
+        role,
+        units=" or ".join(sorted(units)) or None,
+        datum=next(filter(None, map(standard_datum, words)), None),
+        utc="utc" in words or "gmt" in words,
+        local_time=next((word for word in _LOCAL_WORDS if word in words), None),
+    )
+
+
+def known_gauge_columns(keys: list[str]) -> int:
+    """How many roles a row's cells fill, if one of them is a time. A lone "Date" is a line of export details."""
+    roles = {parse_heading(key).role for key in keys} - {None}
+    return len(roles) if roles & {"time", "date", "day"} and len(keys) > 1 else 0

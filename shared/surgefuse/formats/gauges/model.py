@@ -1,0 +1,73 @@
+"""What the gauge readers take and give."""
+
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+from surgefuse.arrays import Floats, Ints
+from surgefuse.formats.cells.sheet import Sheet
+from surgefuse.formats.cells.times import ClockTimes, DateOrder
+from surgefuse.gauges.datums import DatumLink
+from surgefuse.gauges.series import Series
+
+UNSTATED_DATUM = ""
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of a file. A hint supplies what the file leaves out; one that contradicts it is an error."""
+
+    station: str | None = None
+    datum: str | None = None
+    units: str | None = None
+    zone: str | None = None
+    date_order: DateOrder | None = None
+    column: str | None = None
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a file says of its station."""
+
+    station: str | None = None
+    name: str | None = None
+    lon: float | None = None
+    lat: float | None = None
+    links: tuple[DatumLink, ...] = ()
+
+
+@dataclass
+class RawRows:
+    """A file's rows as written: clock times, and levels in the file's unit with NaN for none."""
+
+    kind: str
+    sheet: Sheet
+    time_column: int
+    times: ClockTimes
+    levels: Floats
+    flags: Ints
+    facts: Facts = field(default_factory=Facts)
+    units: str | None = None
+    zone: tzinfo | None = None
+    local_time: str | None = None
+    """The heading's word, such as "lst", if it says that times are local without naming the zone."""
+    datum: str | None = None
+    predicted: Floats | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class GaugeFile:
+    """One file's readings in metres and UTC. `details` holds what else `inspect` reports."""
+
+    name: str
+    kind: str
+    facts: Facts
+    series: Series
+    rows: int = 0
+    missing: int = 0
+    notes: tuple[str, ...] = ()
+    details: dict[str, object] = field(default_factory=dict)
+
+    @property
+    def is_prediction(self) -> bool:
+        return self.kind.endswith("predictions")

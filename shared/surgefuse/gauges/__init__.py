@@ -1,0 +1,1 @@
+"""Tide-gauge records as arrays: datums, corrections, quality checks and annual maxima."""

@@ -1,0 +1,67 @@
+"""Annual maxima by UTC calendar year, with the share of each year that the record covers."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from surgefuse.arrays import Bools, Floats, Ints
+
+MINIMUM_COVERAGE = 0.9
+MINIMUM_YEARS = 20
+READING_COVERS_S = 3600
+
+
+@dataclass(frozen=True)
+class AnnualMaxima:
+    """One entry for each calendar year that has a reading. `time_s` is when the maximum was first reached."""
+
+    year: Ints
+    max_m: Floats
+    time_s: Ints
+    coverage: Floats
+
+    @property
+    def counted(self) -> Bools:
+        return self.coverage >= MINIMUM_COVERAGE
+
+
+def year_start_s(year: int | Ints) -> Ints:
+    return (np.asarray(year) - 1970).astype("datetime64[Y]").astype("datetime64[s]").astype(np.int64)
+
+
+def year_of(time_s: int | Ints) -> Ints:
+    return np.asarray(time_s).astype("datetime64[s]").astype("datetime64[Y]").astype(np.int64) + 1970
+
+
+def annual_maxima(time_s: Ints, level_m: Floats) -> AnnualMaxima:
+    """Maxima of levels at rising times (seconds since 1970 UTC). NaN levels are gaps.
+
+    Coverage is measured in time, not in rows: a reading covers the time to the next one, up to an hour. So it is the
+    same for hourly and 6-minute readings, and for a year that changes from one to the other.
+    """
+    present = ~np.isnan(level_m)
+    time_s, level_m = np.asarray(time_s, np.int64)[present], level_m[present]
+    years = np.arange(year_of(time_s[0]), year_of(time_s[-1]) + 2) if len(time_s) else np.arange(1)
+    starts = year_start_s(years)
+    held, peaks, coverage = [], [], []
+    for index, (first, last) in enumerate(pairwise(np.searchsorted(time_s, starts))):
+        if last > first:
+            covered = np.minimum(np.diff(time_s[first:last], append=starts[index + 1]), READING_COVERS_S).sum()
+            held.append(index)
+            peaks.append(first + level_m[first:last].argmax())
+            coverage.append(covered / (starts[index + 1] - starts[index]))
+    return AnnualMaxima(years[held], level_m[peaks], time_s[peaks], np.array(coverage))
+
+
+def separate_peaks(time_s: Ints, level_m: Floats, count: int = 5, apart_s: int = 3 * 86400) -> Ints:
+    """Rows of the `count` highest readings that are each the highest within `apart_s`, in time order."""
+    remaining = np.array(level_m, float)
+    rows: list[int] = []
+    while len(rows) < count and np.isfinite(remaining).any():
+        row = int(remaining.argmax())
+        near = slice(*np.searchsorted(time_s, [time_s[row] - apart_s + 1, time_s[row] + apart_s]))
+        if level_m[row] >= level_m[near].max():
+            rows.append(row)
+        remaining[near] = -np.inf
+    return np.array(sorted(rows), np.int64)

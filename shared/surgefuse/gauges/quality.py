@@ -1,0 +1,65 @@
+"""Checks that flag doubtful readings. Only the impossible is excluded: a lost storm peak does more harm than a flag.
+
+A surge is high but broad, so height alone never makes a spike: Sandy's peak at The Battery stood 2.8 m above the
+tide and 0.16 m above the next hour's reading.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from surgefuse.arrays import Bools, Floats
+from surgefuse.gauges.series import SOURCE_FLAGS, Flag, Series, flag_where
+
+RANGE_M = 15.0
+IMPOSSIBLE_SPIKE_M = 4.0
+NEIGHBOUR_HOURS = 2.0
+FLAT_HOURS = 6.0
+FLAT_READINGS = 6
+
+
+def out_of_range(level_m: Floats) -> Bools:
+    """Levels further from the record's median than any tide and surge together have reached."""
+    return np.abs(level_m - np.median(level_m)) > RANGE_M if len(level_m) else np.zeros(0, bool)
+
+
+def checked(series: Series) -> Series:
+    """`series`, which must hold no NaN, with the flags of the range, spike and flat-line checks."""
+    beyond = out_of_range(series.level_m)
+    flags = series.flags & np.uint8(SOURCE_FLAGS) | flag_where(beyond, Flag.OUT_OF_RANGE | Flag.EXCLUDED)
+    sane = series[~beyond]
+    if len(sane) > 1:
+        hours, rises = np.diff(sane.time_s) / 3600, np.diff(sane.level_m)
+        spike, impossible = _spikes(hours, rises)
+        flags[~beyond] |= (
+            flag_where(spike | _jumps(sane.level_m, hours, rises), Flag.SPIKE)
+            | flag_where(impossible & ~sane.has(Flag.VERIFIED), Flag.EXCLUDED)
+            | flag_where(_flat(hours, rises), Flag.FLAT)
+        )
+    return replace(series, flags=flags)
+
+
+def _spikes(hours: Floats, rises: Floats) -> tuple[Bools, Bools]:
+    """Readings that stand above, or below, both neighbours by more than a crest's curvature allows."""
+    excess = np.minimum(np.abs(rises[:-1]), np.abs(rises[1:])) * (rises[:-1] * rises[1:] < 0)
+    reach = np.maximum(hours[:-1], hours[1:])
+    spike = (reach <= NEIGHBOUR_HOURS) & (excess > 0.3 + 0.5 * reach**2)
+    return np.pad(spike, 1), np.pad(spike & (excess > IMPOSSIBLE_SPIKE_M), 1)
+
+
+def _jumps(level_m: Floats, hours: Floats, rises: Floats) -> Bools:
+    """The more extreme end of each step that is too fast. This catches paired spikes, and one at the record's end."""
+    steps = np.flatnonzero((hours <= NEIGHBOUR_HOURS) & (np.abs(rises) > 0.5 + 3.0 * hours))
+    jumps = np.zeros(len(level_m), bool)
+    if len(steps):
+        median = np.median(level_m)
+        jumps[steps + (np.abs(level_m[steps + 1] - median) > np.abs(level_m[steps] - median))] = True
+    return jumps
+
+
+def _flat(hours: Floats, rises: Floats) -> Bools:
+    """Unbroken runs of one value."""
+    still = (rises == 0) & (hours <= NEIGHBOUR_HOURS)
+    run = np.r_[0, np.cumsum(~still)]
+    duration = np.bincount(run[1:], weights=hours * still)
+    return ((duration >= FLAT_HOURS - 1e-9) & (np.bincount(run) >= FLAT_READINGS))[run]

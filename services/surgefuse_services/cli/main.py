@@ -1,0 +1,108 @@
+"""Puts the commands together, and turns errors into one line and an exit status."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from surgefuse.errors import InputError, NotEnoughDataError, SurgeFuseError
+from surgefuse_services import cli
+from surgefuse_services.cli.output import plain
+from surgefuse_services.cli.session import Session
+
+_SHARED_WITH_VALUE = ("--data", "--server", "--after")
+_SHARED_FLAGS = ("--json", "--provisional", "--no-wait")
+
+# Plain help, since rich takes longer to import than all the rest.
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _module in pkgutil.iter_modules(cli.__path__):
+    if _module.name != "main" and hasattr(
+        _commands := importlib.import_module(f"{cli.__name__}.{_module.name}"), "app"
+    ):
+        app.add_typer(_commands.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"surgefuse {version('surgefuse')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _shared_options(
+    context: typer.Context,
+    data: Annotated[Path | None, typer.Option(help="Use the stack on this data folder. Or set SURGEFUSE_DATA.")] = None,
+    server: Annotated[str | None, typer.Option(help="Use the stack at HOST:PORT. Or set SURGEFUSE_SERVER.")] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
+    provisional: Annotated[bool, typer.Option("--provisional", help="Read without waiting for the full fit.")] = False,
+    no_wait: Annotated[bool, typer.Option("--no-wait", help="Read the newest version there is, at once.")] = False,
+    after: Annotated[str | None, typer.Option(help="Wait only for the write that returned this token.")] = None,
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Fuse tide-gauge readings and ADCIRC runs into surge fields, forecasts and return levels.
+
+    These options go with any command, before or after it.
+    """
+    if data and server:
+        raise InputError("--data and --server name two different stacks; give one")
+    context.obj = Session(
+        data, server, json, "current" if no_wait else "provisional" if provisional else "settled", after
+    )
+
+
+def _shared_options_first(arguments: Sequence[str]) -> list[str]:
+    shared: list[str] = []
+    rest: list[str] = []
+    remaining = iter(arguments)
+    for argument in remaining:
+        if argument == "--":
+            rest += [argument, *remaining]
+        elif argument in _SHARED_WITH_VALUE:
+            if (value := next(remaining, None)) is None:
+                raise InputError(f"{argument} needs a value")
+            shared += [argument, value]
+        elif argument in _SHARED_FLAGS or argument.partition("=")[0] in _SHARED_WITH_VALUE:
+            shared.append(argument)
+        else:
+            rest.append(argument)
+    return shared + rest
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit status: 2 for bad or too little input, 1 for any other failure."""
+    try:
+        status = app(_shared_options_first(arguments), prog_name="surgefuse", standalone_mode=False)
+    except SurgeFuseError as error:
+        print(f"error: {plain(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError | NotEnoughDataError) else 1
+    except typer.TyperException as error:
+        complaint = error.format_message()
+        print(
+            complaint if complaint.startswith("Usage:") else f"error: {plain(complaint)} (see --help)", file=sys.stderr
+        )
+        return 2
+    except typer.Abort:
+        return 130
+    return status if isinstance(status, int) else 0
+
+
+def main() -> NoReturn:
+    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    try:
+        status = run(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        status = 1
+    sys.stderr.flush()
+    # Everything is closed by now, but a dropped fit may still run on its thread and would upset a normal exit.
+    os._exit(status)

@@ -1,0 +1,81 @@
+"""A typed client for every service."""
+
+from functools import cached_property
+from types import TracebackType
+from typing import Self
+
+from surgefuse.client.connection import Connection, Freshness, Receipt, Result
+from surgefuse.settings import ClientSettings, load
+
+__all__ = ["Client", "Freshness", "Receipt", "Result"]
+
+DEFAULT_SERVER = "127.0.0.1:50051"
+
+
+class Client:
+    """Talks to `server`, or to SURGEFUSE_SERVER. Failures are raised as the errors in `surgefuse.errors`."""
+
+    def __init__(self, server: str | None = None, settings: ClientSettings | None = None) -> None:
+        settings = settings or load(ClientSettings)
+        self._connection = Connection(
+            settings.model_copy(update={"server": server or settings.server or DEFAULT_SERVER})
+        )
+
+    @cached_property
+    def gauges(self):
+        from surgefuse.client.gauges import GaugesClient
+
+        return GaugesClient(self._connection)
+
+    @cached_property
+    def studies(self):
+        from surgefuse.client.studies import StudiesClient
+
+        return StudiesClient(self._connection)
+
+    @cached_property
+    def return_levels(self):
+        from surgefuse.client.return_levels import ReturnLevelsClient
+
+        return ReturnLevelsClient(self._connection)
+
+    @cached_property
+    def emulator(self):
+        from surgefuse.client.emulator import EmulatorClient
+
+        return EmulatorClient(self._connection)
+
+    @cached_property
+    def forecasts(self):
+        from surgefuse.client.forecasts import ForecastsClient
+
+        return ForecastsClient(self._connection)
+
+    @cached_property
+    def design(self):
+        from surgefuse.client.design import DesignClient
+
+        return DesignClient(self._connection)
+
+    @cached_property
+    def fields(self):
+        from surgefuse.client.fields import FieldsClient
+
+        return FieldsClient(self._connection)
+
+    @cached_property
+    def operations(self):
+        from surgefuse.client.operations import OperationsClient
+
+        return OperationsClient(self._connection)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close()

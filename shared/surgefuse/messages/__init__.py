@@ -1,0 +1,1 @@
+"""What travels on the log: topics, their Arrow schemas, and the envelope of every message."""

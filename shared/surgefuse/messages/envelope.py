@@ -1,0 +1,170 @@
+"""Documents as log messages. Each message is one Arrow IPC batch under 1 MB, with a header in its schema."""
+
+import hashlib
+import json
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+from pydantic import BaseModel, Field, ValidationError
+
+from surgefuse import limits
+from surgefuse.errors import InputError
+from surgefuse.messages.documents import Document, Retention, Stamp, Topic, require_name
+from surgefuse.messages.tables import from_ipc, require_columns, split_rows, to_ipc
+
+FORMAT_VERSION = b"1"
+MESSAGE_BYTES = 990_000
+_FORMAT, _HEADER = b"surgefuse.format", b"surgefuse.header"
+_HEADER_ONLY = pa.RecordBatch.from_pylist([], schema=pa.schema([]))
+_SHARED_HEADER_BYTES = 100_000
+
+
+class Header(BaseModel):
+    """A message is part `index` of the `count` in a write, which is read only once all are there.
+
+    The part that opens a document carries its `meta`; `withdrawn` stands in place of that.
+    """
+
+    key: str
+    name: str = ""
+    table: str = ""
+    write: str = ""
+    index: int = Field(0, ge=0)
+    count: int = Field(1, ge=1, le=1_000_000)
+    meta: dict[str, Any] | None = None
+    withdrawn: bool = False
+    stamp: Stamp | None = None
+    digest: str = ""
+
+    @property
+    def opens_document(self) -> bool:
+        return self.meta is not None or self.withdrawn
+
+
+@dataclass(frozen=True)
+class Message:
+    """`slot` is the Kafka key: compaction keeps the last message of each slot. `partition` overrides the key's."""
+
+    topic: Topic[Any]
+    key: str
+    slot: bytes
+    value: bytes
+    partition: int | None = None
+
+
+def content_digest(document: Document[Any]) -> str:
+    """Equal for equal contents, whenever and wherever they were written."""
+    digest = hashlib.sha256(json.dumps(_meta_json(document), sort_keys=True).encode())
+    if document.stamp is not None:
+        described = {"lineage": {"model", "settings", "units", "datum"}, "problem": {"kind", "message"}}
+        digest.update(document.stamp.model_dump_json(include=described).encode())
+    for name, batch in _batches(document):
+        digest.update(f"{name}{batch.schema.names}{batch.schema.types}".encode())
+        digest.update(batch.serialize())
+    return digest.hexdigest()[:32]
+
+
+def encode(documents: Sequence[Document[Any]], partition: int | None = None) -> list[Message]:
+    """Messages that hold the documents, which share a topic and key and become visible together."""
+    topic, key = documents[0].topic, documents[0].key
+    parts = [part for document in documents for part in _parts(document)]
+    write = uuid.uuid4().hex
+    settled = documents[0].stamp is None or documents[0].stamp.lineage.settled
+    messages = []
+    for index, (header, batch) in enumerate(parts):
+        header.write, header.index, header.count = write, index, len(parts)
+        _check(topic, header, batch)
+        value = _wrap(header, batch)
+        limits.require_within(len(value), MESSAGE_BYTES, f"{topic.name} {header.name!r}: bytes in one message")
+        slot = key if topic.retention is Retention.FOR_GOOD else json.dumps([key, header.name, settled, index])
+        messages.append(Message(topic, key, slot.encode(), value, partition))
+    return messages
+
+
+def decode(topic: Topic[Any], value: bytes) -> Header:
+    """The header of a message that is fit for `topic`. Raises `InputError`, with the reason, for any other."""
+    limits.require_within(len(value), MESSAGE_BYTES, "bytes in one message")
+    table = from_ipc(value)
+    metadata = table.schema.metadata or {}
+    if metadata.get(_FORMAT) != FORMAT_VERSION:
+        raise InputError(
+            f"format version {metadata.get(_FORMAT)!r} is not {FORMAT_VERSION!r}, which this release reads"
+        )
+    try:
+        header = Header.model_validate_json(metadata.get(_HEADER, b""))
+        if header.meta is not None:
+            topic.meta.model_validate(header.meta)
+    except ValidationError as error:
+        raise InputError(f"bad header: {first_complaint(error)}") from error
+    if header.index >= header.count or (header.count > 1 and not header.write):
+        raise InputError(f"bad header: part {header.index} of {header.count} in write {header.write!r}")
+    if header.stamp is not None and topic.retention is Retention.FOR_GOOD:
+        raise InputError("bad header: only a product has a stamp")
+    for batch in table.to_batches() or split_rows(table):
+        _check(topic, header, batch)
+    return header
+
+
+def readdress(topic: Topic[Any], value: bytes, write: str) -> Message:
+    """An input message as part of another write, so that it is not taken for a redelivery."""
+    header = decode(topic, value)
+    header.write = write
+    return Message(
+        topic, header.key, header.key.encode(), _wrap(header, next(split_rows(read_rows(value), len(value))))
+    )
+
+
+def read_rows(value: bytes) -> pa.Table:
+    """The rows of a message that `decode` accepted."""
+    return pa.ipc.open_stream(value).read_all().replace_schema_metadata(None)
+
+
+def first_complaint(error: ValidationError) -> str:
+    complaint = error.errors()[0]
+    return f"{'.'.join(map(str, complaint['loc'])) or error.title}: {complaint['msg']}"
+
+
+def _wrap(header: Header, batch: pa.RecordBatch) -> bytes:
+    return to_ipc(batch, {_FORMAT: FORMAT_VERSION, _HEADER: header.model_dump_json(exclude_defaults=True).encode()})
+
+
+def _meta_json(document: Document[Any]) -> dict[str, Any] | None:
+    return None if document.meta is None else document.meta.model_dump(mode="json")
+
+
+def _batches(document: Document[Any]) -> Iterator[tuple[str, pa.RecordBatch]]:
+    for name, table in document.tables.items():
+        for batch in split_rows(table):
+            yield name, batch
+
+
+def _parts(document: Document[Any]) -> list[tuple[Header, pa.RecordBatch]]:
+    missing = document.topic.tables.keys() - document.tables.keys()
+    if missing and document.meta is not None:
+        raise InputError(f"{document.topic.name} {document.name!r}: table {min(missing)!r} is missing")
+    parts = [(Header(key=document.key, name=document.name, table=name), batch) for name, batch in _batches(document)]
+    meta = _meta_json(document)
+    if not parts or len(json.dumps(meta)) > _SHARED_HEADER_BYTES:
+        parts.insert(0, (Header(key=document.key, name=document.name), _HEADER_ONLY))
+    first = parts[0][0]
+    first.meta, first.withdrawn, first.stamp = meta, meta is None, document.stamp
+    first.digest = content_digest(document)
+    return parts
+
+
+def _check(topic: Topic[Any], header: Header, batch: pa.RecordBatch) -> None:
+    require_name(header.key, f"{topic.name} key")
+    if not header.table:
+        if batch.num_columns:
+            raise InputError("bad header: it does not say which table the rows belong to")
+        return
+    schema = topic.tables.get(header.table, topic.optional_tables.get(header.table))
+    if schema is not None:
+        require_columns(batch, schema, f"{topic.name} table {header.table!r}")
+    elif topic.retention is Retention.FOR_GOOD:
+        raise InputError(f"{topic.name} has no table {header.table!r}; it holds {', '.join(topic.tables) or 'none'}")
+    if topic.check is not None:
+        topic.check(header.table, batch)

@@ -1,0 +1,1 @@
+"""What every service runs on: workers, gRPC serving, health, metrics and settings."""

@@ -1,0 +1,109 @@
+"""Which keys need a pass in each lane, and how far the products of each have got."""
+
+import time
+from dataclasses import dataclass
+
+from surgefuse.messages.positions import Positions
+
+
+@dataclass
+class Due:
+    """Changes to a key that no pass has picked up: when the first and last arrived."""
+
+    first: float
+    last: float
+
+
+class Lane:
+    """The keys behind in one stage. Not thread-safe: the worker holds its lock around every call.
+
+    Attributes:
+        reached: For each key that is behind, the positions that its products do cover.
+        due: Keys that await a pass, oldest first.
+        running: Keys in a pass, with the changes that it took on.
+    """
+
+    def __init__(self, quiet_seconds: float = 0.0, patience_seconds: float = 0.0) -> None:
+        self._quiet, self._patience = quiet_seconds, patience_seconds
+        self.reached: dict[str, Positions] = {}
+        self.due: dict[str, Due] = {}
+        self.running: dict[str, Due] = {}
+        self._not_before: dict[str, float] = {}
+
+    def fall_behind(self, key: str, reached: Positions) -> None:
+        self.reached.setdefault(key, reached)
+
+    def request(self, key: str, since: float | None = None) -> None:
+        now = time.monotonic()
+        self.due.setdefault(key, Due(since or now, now)).last = now
+
+    def wait_for(self, key: str) -> float:
+        """Seconds until the key's pass may start: once its burst is over, but not later than our patience."""
+        due = self.due[key]
+        start = min(due.last + self._quiet, due.first + self._patience)
+        return max(start, self._not_before.get(key, 0.0)) - time.monotonic()
+
+    def begin(self, key: str) -> None:
+        self._not_before.pop(key, None)
+        self.running[key] = self.due.pop(key)
+
+    def retry(self, key: str, after_seconds: float) -> None:
+        self.request(key, self.running.pop(key).first)
+        self._not_before[key] = time.monotonic() + after_seconds
+
+    def advance(self, key: str, positions: Positions, up_to_date: bool) -> None:
+        """Record that the key's products cover `positions`, and with `up_to_date` that nothing has come since."""
+        if up_to_date:
+            self.reached.pop(key, None)
+        elif (before := self.reached.get(key)) is not None:
+            self.reached[key] = {name: max(offset, before.get(name, 0)) for name, offset in positions.items()}
+
+    def forget(self, key: str) -> None:
+        for record in (self.reached, self.due, self._not_before):
+            record.pop(key, None)
+
+
+class Backlog:
+    """Every change asks for a quick pass. One that leaves something provisional asks for a settling pass."""
+
+    def __init__(self) -> None:
+        self.quick = Lane()
+        self.settling = Lane(quiet_seconds=0.15, patience_seconds=2.0)
+        self.failures: dict[str, str] = {}
+        self._changes: dict[str, int] = {}
+        self._clock = 0
+
+    def lane(self, settled: bool) -> Lane:
+        return self.settling if settled else self.quick
+
+    def change(self, key: str, reached: Positions) -> None:
+        """New data for a key whose products, unless it was behind already, cover `reached`."""
+        self._clock += 1
+        self._changes[key] = self._clock
+        self.quick.fall_behind(key, reached)
+        self.settling.fall_behind(key, reached)
+        self.quick.request(key)
+
+    def begin(self, key: str, settled: bool) -> int:
+        """Start a pass. The result goes to `finish`, to tell whether more data came meanwhile."""
+        self.lane(settled).begin(key)
+        return self._clock
+
+    def finish(self, key: str, lane: Lane, began: int, positions: Positions, absorbed: bool, settled: bool) -> float:
+        """End a pass, and return how long its oldest change had waited."""
+        taken = lane.running.pop(key)
+        up_to_date = self._changes.get(key, 0) <= began
+        if absorbed:
+            self.quick.advance(key, positions, up_to_date)
+        if settled:
+            self.settling.advance(key, positions, up_to_date)
+            if up_to_date:
+                self.settling.due.pop(key, None)
+        elif key in self.settling.reached:
+            self.settling.request(key, taken.first)
+        return time.monotonic() - taken.first
+
+    def forget(self, key: str) -> None:
+        self.quick.forget(key)
+        self.settling.forget(key)
+        self.failures.pop(key, None)

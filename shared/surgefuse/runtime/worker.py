@@ -1,0 +1,191 @@
+"""Keeps the products of the keys that this replica owns in step with their inputs, at two speeds."""
+
+import logging
+import threading
+from functools import partial
+
+from surgefuse.bus.log import Log
+from surgefuse.bus.view import keys_in
+from surgefuse.errors import UnavailableError
+from surgefuse.messages.control import Pending, Progress
+from surgefuse.messages.flow import Flow
+from surgefuse.messages.positions import Positions
+from surgefuse.runtime import metrics
+from surgefuse.runtime.backlog import Backlog, Lane
+from surgefuse.runtime.jobs import Plan
+from surgefuse.runtime.publisher import Outcome, Publisher, WorkView
+
+logger = logging.getLogger(__name__)
+
+_QUICK_THREADS = 2
+_RETRY_SECONDS = 1.0
+
+
+class Worker:
+    """Quick passes and fits run on separate threads, so that new data never waits behind a fit.
+
+    A pass is idempotent: it compares what should exist with what is on the log. So after a crash, a rebalance or
+    a lost disk it is enough to give every owned key a pass.
+
+    With `on_demand`, only the keys that a read asks for are worked on, which suits a stack that lives for one command.
+    """
+
+    def __init__(self, log: Log, flow: Flow, plan: Plan, on_demand: bool = False) -> None:
+        self._log, self._flow, self._on_demand = log, flow, on_demand
+        self._publisher = Publisher(log, flow, plan, self.owns)
+        self._broadcast = {topic.name for topic in flow.broadcast}
+        self._keyed = {topic.name for topic in (*flow.keyed, *flow.products)}
+        self._backlog = Backlog()
+        self._lock = threading.Condition()
+        self._seen: Positions = {}
+        self._keys: set[str] = set()
+        self._wanted: set[str | None] = set()
+        self._stopping = False
+        self.partitions: frozenset[int] = frozenset()
+        self.moved = threading.Event()
+        self._watched = log.shards((*flow.inputs, *flow.products))
+        log.store.listen(self._on_commit)
+
+    def start(self) -> None:
+        for settled in [False] * _QUICK_THREADS + [True]:
+            name = f"{self._flow.service}-{metrics.stage(settled)}"
+            threading.Thread(target=partial(self._work, settled), name=name, daemon=True).start()
+
+    def stop(self) -> None:
+        """A fit under way is dropped; whoever owns its key next will run it again."""
+        with self._lock:
+            self._stopping = True
+            self._lock.notify_all()
+        self.assign(frozenset())
+
+    def owns(self, key: str) -> bool:
+        return self._log.partition_of(key) in self.partitions
+
+    def owned_keys(self) -> list[str]:
+        with self._lock:
+            return sorted(self._keys)
+
+    def demand(self, key: str | None) -> None:
+        """A read waits for this key, or for all of them."""
+        if self._on_demand:
+            with self._lock:
+                self._wanted.add(key)
+                self._lock.notify_all()
+
+    def assign(self, partitions: frozenset[int]) -> None:
+        """Work on these partitions, which the store must have caught up with."""
+        if not partitions:
+            self._take(partitions, set())
+            return
+        with self._log.store.writing:
+            shards = self._log.shards((*self._flow.keyed, *self._flow.products), partitions)
+            keys = {key for name in shards for key in keys_in(self._log, name, self._seen.get(name, 0))}
+            self._take(partitions, keys | set(self._flow.fixed_keys))
+
+    def _take(self, partitions: frozenset[int], keys: set[str]) -> None:
+        with self._lock:
+            for key in self._keys:
+                self._backlog.forget(key)
+            self.partitions = partitions
+            self._keys = set(filter(self.owns, keys))
+            for key in sorted(self._keys):
+                self._backlog.change(key, {})
+            self._lock.notify_all()
+        self.moved.set()
+
+    def _on_commit(self, changes: set[tuple[str, str]], positions: Positions) -> None:
+        with self._lock:
+            before, self._seen = self._seen, positions
+            if all(before.get(name) == positions.get(name) for name in self._watched):
+                return
+            keys = {key for topic, key in changes if topic in self._keyed and self.owns(key)}
+            self._keys |= keys
+            if any(topic in self._broadcast for topic, _ in changes):
+                keys = self._keys
+            for key in keys:
+                self._backlog.change(key, before)
+            if keys:
+                self._lock.notify_all()
+        self.moved.set()
+
+    def _inputs(self, partition: int, positions: Positions) -> dict[str, int]:
+        shards = self._log.shards(self._flow.keyed, [partition]) + self._log.shards(self._flow.broadcast)
+        return {name: positions.get(name, 0) for name in shards}
+
+    def progress(self) -> dict[int, Progress]:
+        """How far each owned partition has got."""
+        with self._lock:
+            seen, partitions, failures = self._seen, self.partitions, dict(self._backlog.failures)
+            quick, settling = dict(self._backlog.quick.reached), dict(self._backlog.settling.reached)
+
+        def own(partition: int, positions: Positions) -> dict[str, int]:
+            return {name: offset for name, offset in self._inputs(partition, positions).items() if offset}
+
+        pending: dict[int, dict[str, Pending]] = {partition: {} for partition in partitions}
+        for key, reached in settling.items():
+            partition = self._log.partition_of(key)
+            absorbed = own(partition, quick[key]) if key in quick else None
+            pending[partition][key] = Pending(provisional=absorbed, settled=own(partition, reached))
+        return {
+            partition: Progress(
+                seen=own(partition, seen),
+                pending=pending[partition],
+                failures={key: why for key, why in failures.items() if self._log.partition_of(key) == partition},
+            )
+            for partition in partitions
+        }
+
+    def _next_key(self, lane: Lane) -> str | None:
+        while not self._stopping:
+            timeout = None
+            for key in lane.due:
+                if key in lane.running or (self._on_demand and not {key, None} & self._wanted):
+                    continue
+                if (delay := lane.wait_for(key)) <= 0:
+                    return key
+                timeout = min(delay, timeout or delay)
+            self._lock.wait(timeout)
+        return None
+
+    def _work(self, settled: bool) -> None:
+        lane = self._backlog.lane(settled)
+        while True:
+            with self._lock:
+                if (key := self._next_key(lane)) is None:
+                    return
+                began = self._backlog.begin(key, settled)
+                inputs = self._inputs(self._log.partition_of(key), self._seen)
+            outcome, failure = self._attempt(key, settled, inputs)
+            with self._lock:
+                if not self.owns(key):
+                    del lane.running[key]
+                elif outcome is None:
+                    lane.retry(key, _RETRY_SECONDS)
+                else:
+                    self._note_failure(key, failure, settled or outcome.settled)
+                    done = settled or outcome.settled
+                    waited = self._backlog.finish(key, lane, began, inputs, outcome.absorbed or done, done)
+                    metrics.LATENCY.labels(self._flow.service, metrics.stage(settled)).observe(waited)
+                self._lock.notify_all()
+            self.moved.set()
+
+    def _note_failure(self, key: str, failure: str | None, final: bool) -> None:
+        if failure is not None and final:
+            self._backlog.failures[key] = failure
+        elif final:
+            self._backlog.failures.pop(key, None)
+
+    def _attempt(self, key: str, settled: bool, inputs: Positions) -> tuple[Outcome | None, str | None]:
+        """The outcome of a pass, or None if it is worth trying again; and what went wrong if it is not."""
+        service = self._flow.service
+        try:
+            return self._publisher.run_pass(WorkView(self._log, self._flow, key, settled, inputs)), None
+        except (UnavailableError, MemoryError) as error:
+            if self.owns(key):
+                logger.warning("work will be retried", extra={"service": service, "key": key, "reason": repr(error)})
+                metrics.WORK_ERRORS.labels(service).inc()
+            return None, None
+        except Exception as error:
+            logger.exception("work failed", extra={"service": service, "key": key})
+            metrics.WORK_ERRORS.labels(service).inc()
+            return Outcome(absorbed=False, settled=False), " ".join(f"{type(error).__name__}: {error}".split())[:300]

@@ -1,0 +1,1 @@
+"""Generated gRPC code. Edit the files in proto/ and run `make generate`."""

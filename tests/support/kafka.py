@@ -1,0 +1,143 @@
+"""Real Apache Kafka in KRaft mode on loopback, from jars that Maven resolves into a cache folder."""
+
+import base64
+import fcntl
+import os
+import shutil
+import socket
+import subprocess
+import time
+import uuid
+from pathlib import Path
+
+from tests.support.processes import free_port
+
+KAFKA_VERSION = "4.1.1"
+SLF4J_VERSION = "1.7.36"
+_POM = f"""<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>surgefuse</groupId><artifactId>test-broker</artifactId><version>0</version>
+  <dependencies>
+    <dependency>
+      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{KAFKA_VERSION}</version>
+    </dependency>
+    <dependency>
+      <groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>{SLF4J_VERSION}</version>
+    </dependency>
+  </dependencies>
+</project>
+"""
+
+
+class KafkaMissingError(Exception):
+    pass
+
+
+def cache_folder():
+    return Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "surgefuse"
+
+
+def kafka_jars():
+    """The folder of the broker's jars, fetched on first use."""
+    folder = cache_folder() / f"kafka-{KAFKA_VERSION}"
+    if not shutil.which("java"):
+        raise KafkaMissingError("Kafka needs Java 17 or later on PATH")
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "jars").is_dir():
+            if not shutil.which("mvn"):
+                raise KafkaMissingError("fetching Kafka's jars needs Maven on PATH")
+            (folder / "pom.xml").write_text(_POM)
+            command = ["mvn", "-q", "-B", "dependency:copy-dependencies", "-DoutputDirectory=partial"]
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
+            if done.returncode:
+                raise KafkaMissingError(f"Maven could not fetch Kafka's jars: {done.stdout[-400:]}")
+            (folder / "partial").rename(folder / "jars")
+    return folder / "jars"
+
+
+class KafkaCluster:
+    """Brokers that are each a controller too. `secure` adds properties for a second listener, named SECURE."""
+
+    def __init__(self, folder, size=1, secure=None):
+        self._folder, self._secure = Path(folder), secure
+        self._java = ["java", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+        self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", f"{kafka_jars()}/*"]
+        self.ports = [free_port() for _ in range(size)]
+        self.secure_ports = [free_port() for _ in range(size)]
+        self._controller_ports = [free_port() for _ in range(size)]
+        self.processes = {}
+        self.brokers = ",".join(f"127.0.0.1:{port}" for port in self.ports)
+
+    def __enter__(self):
+        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        self._folder.mkdir(parents=True, exist_ok=True)
+        try:
+            for node in range(len(self.ports)):
+                self._config(node).write_text("".join(f"{k}={v}\n" for k, v in self._properties(node).items()))
+                arguments = ["format", f"--cluster-id={cluster_id}", "--config", self._config(node)]
+                subprocess.run([*self._java, "kafka.tools.StorageTool", *arguments], check=True, capture_output=True)
+                self.start(node)
+            for node in self.processes:
+                self.wait_until_up(node)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        for node in list(self.processes):
+            self.kill(node)
+
+    def _config(self, node):
+        return self._folder / f"broker-{node}.properties"
+
+    def _properties(self, node):
+        replication = min(3, len(self.ports))
+        listeners = f"PLAINTEXT://127.0.0.1:{self.ports[node]}"
+        if self._secure:
+            listeners += f",SECURE://127.0.0.1:{self.secure_ports[node]}"
+        voters = (f"{voter}@127.0.0.1:{port}" for voter, port in enumerate(self._controller_ports))
+        return {
+            "process.roles": "broker,controller",
+            "node.id": node,
+            "controller.quorum.voters": ",".join(voters),
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"{listeners},CONTROLLER://127.0.0.1:{self._controller_ports[node]}",
+            "advertised.listeners": listeners,
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SECURE:SASL_SSL",
+            "inter.broker.listener.name": "PLAINTEXT",
+            "log.dirs": self._folder / f"broker-{node}",
+            "auto.create.topics.enable": "false",
+            "offsets.topic.replication.factor": replication,
+            "offsets.topic.num.partitions": 3,
+            "transaction.state.log.replication.factor": replication,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+            "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 1000,
+            "log.cleaner.dedupe.buffer.size": 8 * 2**20,
+            "log.index.size.max.bytes": 2**20,
+            **(self._secure or {}),
+        }
+
+    def start(self, node):
+        with (self._folder / f"broker-{node}.log").open("a") as log:
+            command = [*self._java, "kafka.Kafka", self._config(node)]
+            self.processes[node] = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT)
+
+    def wait_until_up(self, node, timeout=120):
+        deadline = time.monotonic() + timeout
+        while self.processes[node].poll() is None and time.monotonic() < deadline:
+            try:
+                socket.create_connection(("127.0.0.1", self.ports[node]), 1).close()
+                return
+            except OSError:
+                time.sleep(0.1)
+        raise RuntimeError(f"broker {node} did not start:\n{(self._folder / f'broker-{node}.log').read_text()[-2000:]}")
+
+    def kill(self, node):
+        process = self.processes.pop(node)
+        process.kill()
+        process.wait()

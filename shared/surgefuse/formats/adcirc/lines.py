@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from surgefuse.arrays import Floats, Ints
-from surgefuse.errors import InputError
+from surgefuse.errors import InputError, LimitError
 from surgefuse.formats.text import open_utf8
 
 BLOCK_BYTES = 2**20
@@ -23,7 +23,10 @@ _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)(E[+-]?\d+)?|nan|inf|infinity)$"
 @contextmanager
 def number_lines(path: Path) -> Iterator["NumberLines"]:
     with open_utf8(path) as stream:
-        yield NumberLines(stream, str(path))
+        try:
+            yield NumberLines(stream, str(path))
+        except MemoryError as error:
+            raise LimitError(f"{path}: there is not enough memory for the nodes in its header; check them") from error
 
 
 class NumberLines:

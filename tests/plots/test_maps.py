@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from matplotlib import colormaps
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+
+from surgefuse.plots import style
+from surgefuse.plots.maps import colours_for, draw_field, field_figure
+from tests.support.meshes import beach, flood
+
+MESH = beach(400)
+
+
+def colour_at(axes, lon, lat):
+    canvas = FigureCanvasAgg(axes.figure)
+    canvas.draw()
+    column, row = axes.transData.transform((lon, lat)).astype(int)
+    return np.asarray(canvas.buffer_rgba())[-row, column, :3] / 255
+
+
+def test_water_takes_the_colour_of_its_value_and_dry_land_is_grey():
+    _, (axes,) = style.new_figure()
+    draw_field(axes, MESH, np.where(np.isnan(flood(MESH)), np.nan, 1.0), "Level (m)", limits=(0, 4))
+    assert colour_at(axes, -75.5, 35.2) == pytest.approx(colormaps[style.LEVEL](0.25)[:3], abs=0.02)
+    assert colour_at(axes, -75.5, 35.92) == pytest.approx(to_rgb(style.DRY_LAND), abs=0.02)
+
+
+def test_a_difference_is_centred_on_zero():
+    figure = field_figure(MESH, {"Model error (m)": np.linspace(-0.1, 0.4, len(MESH))})
+    assert figure.axes[-1].get_ylim() == (-0.4, 0.4)
+
+
+@pytest.mark.parametrize(
+    ("label", "colours"),
+    [("Level (m)", style.LEVEL), ("Standard error (m)", style.ERROR), ("wet_probability", style.PROBABILITY)],
+)
+def test_labels_choose_colours(label, colours):
+    assert colours_for(label) == colours
+
+
+def test_dry_and_constant_fields_and_dollar_signs_can_be_saved(tmp_path):
+    fields = {"dry": np.full(len(MESH), np.nan), r"$\unknown{$": np.ones(len(MESH))}
+    style.save(field_figure(MESH, fields, r"$\unknown{$"), tmp_path / "map.png")
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")

@@ -58,10 +58,10 @@ def kafka_jars():
 
 
 class KafkaCluster:
-    """Brokers that are each a controller too. `secure` adds properties for a second listener, named SECURE."""
+    """Brokers that are each a controller too. Set `secure` to the properties of a second listener, SECURE."""
 
-    def __init__(self, folder, size=1, secure=None):
-        self._folder, self._secure = Path(folder), secure
+    def __init__(self, folder, size=1):
+        self._folder, self.secure = Path(folder), None
         self._java = ["java", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
         self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", f"{kafka_jars()}/*"]
         self.ports = [free_port() for _ in range(size)]
@@ -96,7 +96,7 @@ class KafkaCluster:
     def _properties(self, node):
         replication = min(3, len(self.ports))
         listeners = f"PLAINTEXT://127.0.0.1:{self.ports[node]}"
-        if self._secure:
+        if self.secure:
             listeners += f",SECURE://127.0.0.1:{self.secure_ports[node]}"
         voters = (f"{voter}@127.0.0.1:{port}" for voter, port in enumerate(self._controller_ports))
         return {
@@ -119,7 +119,7 @@ class KafkaCluster:
             "group.min.session.timeout.ms": 1000,
             "log.cleaner.dedupe.buffer.size": 8 * 2**20,
             "log.index.size.max.bytes": 2**20,
-            **(self._secure or {}),
+            **(self.secure or {}),
         }
 
     def start(self, node):

@@ -41,7 +41,7 @@ def numbers(key, name, values):
 
 
 class ToyStack:
-    """`adder` sums each document of numbers; `fitter` totals a key's sums and all bonuses, in a fit that can be held."""
+    """`adder` sums each document of numbers; `fitter` totals a key's sums and all bonuses, in a fit that can wait."""
 
     def __init__(self, log):
         self.log, self.fits, self.refuse_name = log, [], None

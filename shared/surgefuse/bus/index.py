@@ -72,7 +72,8 @@ def prune(db: sqlite3.Connection, superseded_before: float) -> None:
     """Delete products that were replaced before that time, with their messages."""
     old = db.execute("SELECT shard, write FROM documents WHERE superseded_at < ?", (superseded_before,)).fetchall()
     db.executemany(
-        "DELETE FROM messages WHERE shard = ?1 AND offset IN (SELECT offset FROM parts WHERE shard = ?1 AND write = ?2)",
+        "DELETE FROM messages WHERE shard = ?1 "
+        "AND offset IN (SELECT offset FROM parts WHERE shard = ?1 AND write = ?2)",
         old,
     )
     db.executemany("DELETE FROM parts WHERE shard = ? AND write = ?", old)

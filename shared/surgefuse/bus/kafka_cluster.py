@@ -52,7 +52,7 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
         "security_protocol": ("SASL_" if settings.username else "") + ("SSL" if context else "PLAINTEXT"),
         "ssl_context": context,
         "client_id": "surgefuse",
-        "bootstrap_timeout_ms": 15_000,
+        "bootstrap_timeout_ms": 10_000,
         "request_timeout_ms": 15_000,
         "reconnect_backoff_max_ms": 1000,
     }
@@ -79,7 +79,7 @@ def ensure_topics(settings: KafkaSettings, topology: Topology) -> Layout:
     """Create the topics that are missing, and check that all are split alike."""
     topics = {topic_name(settings, name): topic for name, topic in topology.topics.items()}
     with (
-        kafka_errors(f"set up topics at {settings.brokers}"),
+        kafka_errors(f"be reached at {settings.brokers} (check its address, TLS and credentials) to set up topics"),
         closing(KafkaAdminClient(**client_options(settings))) as admin,
     ):
         present = sorted(topics.keys() & set(admin.list_topics()))

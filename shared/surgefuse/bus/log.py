@@ -66,7 +66,7 @@ class Log(ABC):
     def join(self, flow: Flow, on_assignment: OnAssignment) -> Commit:
         """Take a share of the flow's keyed inputs, which then flow into `store`.
 
-        `on_assignment` hears of each new share, and None between shares. The returned function records the group's offsets.
+        `on_assignment` hears of each new share, and None between shares. The result commits the group's offsets.
         """
 
     @abstractmethod

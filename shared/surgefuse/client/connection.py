@@ -59,7 +59,9 @@ class Result:
 
 def read_options(freshness: Freshness = "settled", after: Receipt | str | None = None) -> common_pb2.ReadOptions:
     token = after.token if isinstance(after, Receipt) else after
-    return common_pb2.ReadOptions(freshness=f"FRESHNESS_{freshness.upper()}", after_token=token)
+    return common_pb2.ReadOptions(
+        freshness=common_pb2.Freshness.Value(f"FRESHNESS_{freshness.upper()}"), after_token=token or ""
+    )
 
 
 class Connection:
@@ -108,7 +110,8 @@ class Connection:
             return method(request, timeout=self._settings.timeout, metadata=self.metadata)
         size = sum(table.nbytes for table in tables.values())
         limits.require_within(size, limits.REQUEST_BYTES, "bytes in one request")
-        chunks = (type(request)(chunk=chunk) for chunk in wire.to_chunks(tables))
+        kind: Any = type(request)
+        chunks = (kind(chunk=chunk) for chunk in wire.to_chunks(tables))
         return method(chain([request], chunks), timeout=self._settings.timeout, metadata=self.metadata)
 
     def call(self, method: Any, request: Message, tables: Mapping[str, pa.Table] | None = None) -> Any:

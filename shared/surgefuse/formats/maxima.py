@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from surgefuse import limits
 from surgefuse.errors import InputError
 from surgefuse.formats.cells.sheet import column_key
-from surgefuse.formats.table import LAT, LON, Column, read_table
+from surgefuse.formats.table import LAT, LON, Column, count_known, read_table
 from surgefuse.formats.text import PathLike
 from surgefuse.geo import great_circle_km
 
@@ -36,8 +36,17 @@ def source_name(text: str) -> str:
     return OBSERVED if column_key(text) in ("noaa", "gauge", "gauges") else text.strip(" .").upper()
 
 
+def known_maxima_columns(keys: list[str]) -> int:
+    return count_known(_COLUMNS, keys)
+
+
 def read_maxima(path: PathLike) -> pa.Table:
     """The table's rows that hold a maximum, with each source under its one name. `coverage` is kept if given."""
+    return read_maxima_with_gaps(path)[0]
+
+
+def read_maxima_with_gaps(path: PathLike) -> tuple[pa.Table, int]:
+    """As `read_maxima`, with the number of rows that hold no maximum."""
     table = read_table(path, _COLUMNS, max_rows=MAX_ROWS, lines=True)
     blanks = table["max_m"].null_count
     if blanks == table.num_rows:
@@ -45,7 +54,7 @@ def read_maxima(path: PathLike) -> pa.Table:
     if blanks:
         line = table.filter(table["max_m"].is_null())["line"][0]
         log.warning("%s: %d of its rows have no max_m and are left out, the first on line %s", path, blanks, line)
-    return checked_maxima(table.filter(table["max_m"].is_valid()), str(path))
+    return checked_maxima(table.filter(table["max_m"].is_valid()), str(path)), blanks
 
 
 def checked_maxima(table: pa.Table, name: str) -> pa.Table:

@@ -1,6 +1,6 @@
 """One series from many deliveries. The result depends on what was sent, never on the order of arrival."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +8,19 @@ import numpy as np
 from surgefuse.arrays import Floats, Ints
 from surgefuse.gauges.series import Flag, Series
 
+SAME_LEVEL_M = 5e-4
+
 
 @dataclass(frozen=True)
 class Delivery:
-    """Readings sent together. Of two that are equally trusted, the one with the higher `revision` is the correction."""
+    """Readings as they were sent: in any order, and perhaps several for one time. Each has a revision."""
 
-    series: Series
-    revision: int
+    readings: Series
+    revision: Ints
+
+    @classmethod
+    def of(cls, readings: Series, revision: int) -> "Delivery":
+        return cls(readings, np.full(len(readings), revision, np.int64))
 
 
 @dataclass(frozen=True)
@@ -31,34 +37,63 @@ def trust(level_m: Floats, flags: Ints) -> Ints:
     return np.where(flags & np.uint8(Flag.PRELIMINARY), 0, np.where(np.isnan(level_m), 1, 2))
 
 
-def without(delivery: Delivery, withdrawals: Sequence[Withdrawal]) -> Delivery:
-    """What remains of a delivery after the withdrawals that came later."""
-    series = delivery.series
-    for withdrawal in withdrawals:
-        if withdrawal.revision > delivery.revision and len(
-            gone := series.between(withdrawal.start_s, withdrawal.end_s)
-        ):
-            series = series[(series.time_s < gone.time_s[0]) | (series.time_s > gone.time_s[-1])]
-    return Delivery(series, delivery.revision)
+def distinct_rows(time_s: Ints, level_m: Floats, flags: Ints) -> tuple[Ints, tuple[int, int] | None]:
+    """One row for each time, in time order, and two rows that are equally trusted yet disagree, if there are any."""
+    if (np.diff(time_s) > 0).all():
+        return np.arange(len(time_s)), None
+    key = time_s * 4 + trust(level_m, flags)
+    order = np.argsort(key, kind="stable")
+    clashes = np.flatnonzero((np.diff(key[order]) == 0) & (np.abs(np.diff(level_m[order])) > SAME_LEVEL_M))
+    clash = (int(order[clashes[0]]), int(order[clashes[0] + 1])) if len(clashes) else None
+    return order[np.r_[np.diff(time_s[order]) > 0, True]], clash
 
 
-def merge(deliveries: Sequence[Delivery], datum: str) -> Series:
-    """For each time, the most trusted reading, and of those the latest revision. All must be above `datum`."""
-    if any(delivery.series.datum != datum for delivery in deliveries):
-        raise ValueError(f"every delivery must be above {datum}")
-    parts = [delivery.series for delivery in deliveries]
-    time_s = np.concatenate([np.empty(0, np.int64), *(part.time_s for part in parts)])
-    level_m = np.concatenate([np.empty(0), *(part.level_m for part in parts)])
-    flags = np.concatenate([np.empty(0, np.uint8), *(part.flags for part in parts)])
-    revision = np.repeat([delivery.revision for delivery in deliveries], [len(part) for part in parts])
+def pooled(deliveries: Sequence[Delivery], datum: str) -> Delivery:
+    """Deliveries that are all above `datum`, as one."""
+    parts = [delivery.readings for delivery in deliveries]
+    readings = Series(
+        np.concatenate([np.empty(0, np.int64), *(part.time_s for part in parts)]),
+        np.concatenate([np.empty(0), *(part.level_m for part in parts)]),
+        np.concatenate([np.empty(0, np.uint8), *(part.flags for part in parts)]),
+        datum,
+    )
+    return Delivery(readings, np.concatenate([np.empty(0, np.int64), *(each.revision for each in deliveries)]))
 
-    order = np.argsort(time_s, kind="stable")
-    repeats = np.diff(time_s[order]) == 0
+
+def merge(
+    deliveries: Sequence[Delivery],
+    datum: str,
+    withdrawals: Sequence[Withdrawal] = (),
+    offsets: Mapping[str, float] | None = None,
+) -> Series:
+    """For each time, the most trusted reading that was not withdrawn, and of those the highest revision.
+
+    `offsets` holds the metres to add to a level above `datum` to have it above each other datum of the deliveries.
+    """
+    to_datum = {name: -offset for name, offset in (offsets or {}).items()} | {datum: 0.0}
+    shifted = [Delivery(d.readings.shifted(to_datum[d.readings.datum], datum), d.revision) for d in deliveries]
+    whole = pooled(shifted, datum)
+    readings, revision = whole.readings, whole.revision
+    order = np.argsort(readings.time_s, kind="stable")
+    if withdrawals:
+        order = order[revision[order] >= _withdrawn_below(readings.time_s[order], withdrawals)]
+    repeats = np.diff(readings.time_s[order]) == 0
     if repeats.any():
         # Only contested times need the full ordering. Level and flags break ties between equal revisions.
         contested = np.r_[repeats, False] | np.r_[False, repeats]
         rows = order[contested]
-        keys = (flags[rows], level_m[rows], revision[rows], trust(level_m[rows], flags[rows]), time_s[rows])
+        rivals = readings[rows]
+        keys = (rivals.flags, rivals.level_m, revision[rows], trust(rivals.level_m, rivals.flags), rivals.time_s)
         order[contested] = rows[np.lexsort(keys)]
         order = order[np.r_[~repeats, True]]
-    return Series(time_s, level_m, flags, datum)[order[~np.isnan(level_m[order])]]
+    return readings[order[~np.isnan(readings.level_m[order])]]
+
+
+def _withdrawn_below(time_s: Ints, withdrawals: Sequence[Withdrawal]) -> Ints:
+    """At each of the sorted times, the revision below which readings are withdrawn."""
+    floor = np.zeros(len(time_s), np.int64)
+    for withdrawal in sorted(withdrawals, key=lambda each: each.revision):
+        first = None if withdrawal.start_s is None else np.searchsorted(time_s, withdrawal.start_s, "left")
+        last = None if withdrawal.end_s is None else np.searchsorted(time_s, withdrawal.end_s, "right")
+        floor[first:last] = withdrawal.revision
+    return floor

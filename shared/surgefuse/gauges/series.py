@@ -42,7 +42,8 @@ def iso_time(time_s: int) -> str:
 class Series:
     """Levels in metres above `datum`, at distinct rising times in seconds since 1970 UTC. `flags` are uint8.
 
-    Before a merge, a level may be NaN: the source verified that there is no reading at that time.
+    In a delivery that is not merged yet, times may be in any order, and a level may be NaN: the source verified
+    that there is no reading at that time.
     """
 
     time_s: Ints
@@ -79,6 +80,11 @@ class Series:
 
     def shifted(self, add_m: float, datum: str) -> "Series":
         return replace(self, level_m=np.round(self.level_m + add_m, 9) if add_m else self.level_m, datum=datum)
+
+    def with_status(self, status: Flag) -> "Series":
+        """Every reading as `Flag.PRELIMINARY` or `Flag.VERIFIED`, whatever its source said."""
+        present = self[~np.isnan(self.level_m)]
+        return replace(present, flags=present.flags & ~np.uint8(Flag.PRELIMINARY | Flag.VERIFIED) | np.uint8(status))
 
     def thinned(self, count: int) -> "Series":
         """At most `count` readings for a plot: the lowest and highest of each equal span, so no peak is lost."""

@@ -12,11 +12,10 @@ from surgefuse.formats.cells.zones import utc_offsets, zone_named
 from surgefuse.formats.gauges.model import UNSTATED_DATUM, GaugeFile, Hints, RawRows
 from surgefuse.formats.units import metres_per
 from surgefuse.gauges.datums import STANDARD_DATUMS, datum_name, standard_datum
-from surgefuse.gauges.merge import trust
+from surgefuse.gauges.merge import distinct_rows
 from surgefuse.gauges.quality import RANGE_M, out_of_range
 from surgefuse.gauges.series import Flag, Series, iso_time
 
-SAME_LEVEL_M = 5e-4
 _NINES = np.array([99, 99.9, 99.99, 99.999, 99.9999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999])
 _FILLS = np.r_[_NINES, -_NINES, 32767, -32767, -32768]
 _NO_LEVEL_M = 1e4
@@ -60,17 +59,6 @@ def converted(raw: RawRows, hints: Hints) -> GaugeFile:
         row = np.nanargmax(surge)
         details |= {"max_surge_m": round(float(surge[row]), 6), "max_surge_time": iso_time(time_s[row])}
     return GaugeFile(name, raw.kind, raw.facts, series, len(time_s), int((~present).sum()), tuple(raw.notes), details)
-
-
-def distinct_rows(time_s: Ints, level_m: Floats, flags: Ints) -> tuple[Ints, tuple[int, int] | None]:
-    """One row for each time, in time order, and two rows that are equally trusted yet disagree, if there are any."""
-    if (np.diff(time_s) > 0).all():
-        return np.arange(len(time_s)), None
-    key = time_s * 4 + trust(level_m, flags)
-    order = np.argsort(key, kind="stable")
-    clashes = np.flatnonzero((np.diff(key[order]) == 0) & (np.abs(np.diff(level_m[order])) > SAME_LEVEL_M))
-    clash = (int(order[clashes[0]]), int(order[clashes[0] + 1])) if len(clashes) else None
-    return order[np.r_[np.diff(time_s[order]) > 0, True]], clash
 
 
 def _with_request_in_name(raw: RawRows, hints: Hints) -> Hints:

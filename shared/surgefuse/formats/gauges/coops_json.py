@@ -11,11 +11,10 @@ import pyarrow as pa
 from surgefuse import limits
 from surgefuse.errors import InputError
 from surgefuse.formats.cells.sheet import Sheet, shown
-from surgefuse.formats.gauges.model import UNSTATED_DATUM, Facts, GaugeFile, Hints, RawRows
+from surgefuse.formats.gauges.model import NO_READINGS, Facts, GaugeFile, Hints, RawRows
 from surgefuse.formats.gauges.tabular import read_gauge_table
 from surgefuse.formats.units import metres_per, unit_symbol
 from surgefuse.gauges.datums import DatumLink, standard_datum
-from surgefuse.gauges.series import Series
 
 # Parsed JSON takes about ten times its size in memory. The longest real reply is under 1 MB.
 MAX_BYTES = 64 * 2**20
@@ -94,9 +93,8 @@ def station_file(reply: dict[str, Any], name: str) -> GaugeFile:
     heights_m = {datum: round(height * metres_per(units or "m"), 9) for datum, height in heights.items()}
     links = tuple(DatumLink(datum, "STND", height) for datum, height in heights_m.items() if datum != "STND")
     details: dict[str, object] = {"units": units, "epoch": _text(datums.get("epoch")) or None, "datums": heights}
-    empty = Series(np.empty(0, np.int64), np.empty(0), np.empty(0, np.uint8), UNSTATED_DATUM)
     facts = replace(_facts(stations[0], name), links=links)
-    return GaugeFile(name, "coops-station", facts, empty, details=details | {"datums_m": heights_m})
+    return GaugeFile(name, "coops-station", facts, NO_READINGS, details=details | {"datums_m": heights_m})
 
 
 def _facts(station: object, name: str) -> Facts:

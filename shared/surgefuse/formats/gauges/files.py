@@ -12,13 +12,14 @@ from surgefuse.formats.cells.delimited import split_text
 from surgefuse.formats.cells.header import find_header
 from surgefuse.formats.cells.load import table_text
 from surgefuse.formats.gauges.archives import archive_members, is_archive
-from surgefuse.formats.gauges.convert import converted, distinct_rows
+from surgefuse.formats.gauges.convert import converted
 from surgefuse.formats.gauges.coops_json import ErrorReply, read_json
 from surgefuse.formats.gauges.headerless import read_headerless
 from surgefuse.formats.gauges.headings import known_gauge_columns
 from surgefuse.formats.gauges.model import GaugeFile, Hints, RawRows
 from surgefuse.formats.gauges.tabular import read_gauge_table
 from surgefuse.formats.text import PathLike, read_bytes, read_head
+from surgefuse.gauges.merge import distinct_rows
 from surgefuse.gauges.series import Series, iso_time
 
 MAX_READINGS = 100_000_000

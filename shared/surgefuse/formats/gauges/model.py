@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
+import numpy as np
+
 from surgefuse.arrays import Floats, Ints
 from surgefuse.formats.cells.sheet import Sheet
 from surgefuse.formats.cells.times import ClockTimes, DateOrder
@@ -10,6 +12,7 @@ from surgefuse.gauges.datums import DatumLink
 from surgefuse.gauges.series import Series
 
 UNSTATED_DATUM = ""
+NO_READINGS = Series(np.empty(0, np.int64), np.empty(0), np.empty(0, np.uint8), UNSTATED_DATUM)
 
 
 @dataclass(frozen=True)

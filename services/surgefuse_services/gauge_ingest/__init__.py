@@ -1,0 +1,1 @@
+"""gauge-ingest: readings and maxima tables in, running annual maxima out."""

@@ -1,0 +1,49 @@
+"""Prometheus metrics for each gauge. The number of stations that get a label is capped."""
+
+from collections.abc import Iterator
+
+from prometheus_client.metrics_core import GaugeMetricFamily, Metric
+
+from surgefuse.messages.gauges import GAUGE_INGEST, STATION_SUMMARIES, StationSummary
+from surgefuse.runtime.service import Context
+from surgefuse_services.gauge_ingest.reads import is_stale
+
+LABELLED_STATIONS = 300
+
+_FIELDS = {
+    "last_reading_timestamp_seconds": ("last_time_s", "Time of the newest usable reading."),
+    "level_meters": ("last_level_m", "The newest usable reading, above the station's datum."),
+    "readings": ("readings", "Readings that stand after corrections and withdrawals."),
+    "suspect_readings": ("suspect", "Readings that are flagged but counted."),
+    "excluded_readings": ("excluded", "Readings that are left out as impossible."),
+    "counted_years": ("counted_years", "Years that pass the coverage filter."),
+}
+
+
+def collect(context: Context) -> Iterator[Metric]:
+    view = context.view("")
+    entries = (view.get(STATION_SUMMARIES, key=key) for key in context.owned_keys(GAUGE_INGEST))
+    yield from station_metrics({entry.key: entry.meta for entry in entries if entry and not entry.problem})
+
+
+def station_metrics(summaries: dict[str, StationSummary]) -> Iterator[Metric]:
+    """Polled stations get the labels first, then those with the newest readings."""
+    ranked = sorted(summaries, key=lambda key: (not summaries[key].polled, -(summaries[key].last_time_s or 0), key))
+    labelled = {key: summaries[key] for key in ranked[:LABELLED_STATIONS]}
+    for name, (field, text) in _FIELDS.items():
+        family = GaugeMetricFamily(f"surgefuse_gauge_{name}", text, labels=["station"])
+        for key, summary in labelled.items():
+            if (value := getattr(summary, field)) is not None:
+                family.add_metric([key], value)
+        yield family
+    stale = GaugeMetricFamily(
+        "surgefuse_gauge_feed_stale", "1 if a polled feed fails or is silent.", labels=["station"]
+    )
+    for key, summary in labelled.items():
+        if summary.polled:
+            stale.add_metric([key], is_stale(summary))
+    yield stale
+    yield GaugeMetricFamily("surgefuse_gauge_stations", "Stations that this replica works on.", len(summaries))
+    yield GaugeMetricFamily(
+        "surgefuse_gauge_stale_feeds", "Stale feeds, labelled or not.", sum(map(is_stale, summaries.values()))
+    )

@@ -1,0 +1,60 @@
+"""The gRPC methods of gauge-ingest."""
+
+from collections.abc import Iterator
+
+import grpc
+
+from surgefuse.errors import InputError
+from surgefuse.messages.documents import require_name
+from surgefuse.messages.envelope import encode
+from surgefuse.messages.gauges import GAUGE_INGEST
+from surgefuse.messages.maxima import COAST
+from surgefuse.runtime.service import Context, receive, reply
+from surgefuse.v1 import gauge_ingest_pb2 as pb
+from surgefuse.v1.gauge_ingest_pb2_grpc import GaugeIngestServiceServicer
+from surgefuse_services.gauge_ingest import reads, writes
+
+
+class GaugeIngest(GaugeIngestServiceServicer):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def AddReadings(self, requests: Iterator[pb.AddReadingsRequest], _: grpc.ServicerContext) -> pb.AddReadingsResponse:
+        request, tables = receive(requests)
+        if stray := tables.keys() - {"readings"}:
+            raise InputError(f"the request has a table {min(stray)!r}; send chunks under the name 'readings'")
+        document, summary = writes.added_readings(self._context.view(request.station), request, tables.get("readings"))
+        if request.validate_only:
+            encode([document])
+            return pb.AddReadingsResponse()
+        return pb.AddReadingsResponse(receipt=self._context.write([document], summary))
+
+    def WithdrawReadings(
+        self, request: pb.WithdrawReadingsRequest, _: grpc.ServicerContext
+    ) -> pb.WithdrawReadingsResponse:
+        document, summary = writes.withdrawn_readings(self._context.view(request.station), request)
+        return pb.WithdrawReadingsResponse(receipt=self._context.write([document], summary))
+
+    def AddMaxima(self, requests: Iterator[pb.AddMaximaRequest], _: grpc.ServicerContext) -> pb.AddMaximaResponse:
+        request, tables = receive(requests)
+        document, summary = writes.added_maxima(request, tables["maxima"])
+        return pb.AddMaximaResponse(receipt=self._context.write([document], summary))
+
+    def WithdrawMaxima(self, request: pb.WithdrawMaximaRequest, _: grpc.ServicerContext) -> pb.WithdrawMaximaResponse:
+        document, summary = writes.withdrawn_maxima(self._context.view(COAST), request)
+        return pb.WithdrawMaximaResponse(receipt=self._context.write([document], summary))
+
+    def ListStations(
+        self, request: pb.ListStationsRequest, call: grpc.ServicerContext
+    ) -> Iterator[pb.ListStationsResponse]:
+        table, summary = reads.station_list(self._context.read(GAUGE_INGEST, None, request.options, call))
+        return reply(pb.ListStationsResponse, {"stations": table}, summary=summary)
+
+    def GetSeries(self, request: pb.GetSeriesRequest, _: grpc.ServicerContext) -> Iterator[pb.GetSeriesResponse]:
+        table, summary = reads.station_series(self._context.view(request.station), request)
+        return reply(pb.GetSeriesResponse, {"readings": table}, summary=summary)
+
+    def GetMaxima(self, request: pb.GetMaximaRequest, call: grpc.ServicerContext) -> Iterator[pb.GetMaximaResponse]:
+        view = self._context.read(GAUGE_INGEST, require_name(request.station, "station"), request.options, call)
+        table, lineage, summary = reads.station_maxima(view, request)
+        return reply(pb.GetMaximaResponse, {"maxima": table}, lineage, summary)

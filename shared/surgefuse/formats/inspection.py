@@ -1,0 +1,112 @@
+"""What a file holds, whatever its kind. Nothing is stored."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from surgefuse.formats import adcirc, tracks
+from surgefuse.formats.cells import parquet
+from surgefuse.formats.cells.header import find_header
+from surgefuse.formats.cells.sheet import column_key
+from surgefuse.formats.gauges import GaugeFile, Hints, joined_series, read_gauge_files
+from surgefuse.formats.gauges.archives import is_archive
+from surgefuse.formats.gauges.headings import known_gauge_columns
+from surgefuse.formats.gauges.uploads import file_notes, quality_notes
+from surgefuse.formats.marks import known_mark_columns, read_marks
+from surgefuse.formats.maxima import known_maxima_columns, read_maxima_with_gaps
+from surgefuse.formats.table import LAT, LON, count_known, read_table
+from surgefuse.formats.text import PathLike, decode, read_bytes, read_head
+from surgefuse.gauges.quality import checked
+from surgefuse.gauges.series import Flag, iso_time
+
+_COMMON = {"kind": None, "count": 0, "missing": 0, "max_m": None, "max_time": None}
+
+
+def inspect_file(path: PathLike, hints: Hints) -> dict[str, Any]:
+    """`kind`, `count` (values present), `missing`, `max_m`, `max_time` and `warnings`, with more for each kind."""
+    found = _by_kind(path, hints)
+    return _COMMON | found | {"warnings": list(found.get("warnings", ()))}
+
+
+def _by_kind(path: PathLike, hints: Hints) -> dict[str, Any]:
+    head = read_head(path)
+    if is_archive(head):
+        return _gauge_summary(read_gauge_files(path, hints))
+    if not head.startswith(parquet.MAGIC):
+        if (track := tracks.describe(path)) is not None:
+            return track
+        if adcirc.is_adcirc(path):
+            return adcirc.summarise(path, hints.units)
+    keys = _column_keys(path, head)
+    if known_maxima_columns(keys) >= 5:
+        return _maxima_summary(path)
+    has_position, has_times = count_known((LON, LAT), keys) == 2, known_gauge_columns(keys) > 0
+    if "hwm_environment" in keys or (has_position and not has_times and _has_levels(keys, hints)):
+        return _marks_summary(path, hints)
+    if has_position and not has_times:
+        return {"kind": "points", "count": read_table(path, (LON, LAT)).num_rows}
+    return _gauge_summary(read_gauge_files(path, hints))
+
+
+def _has_levels(keys: list[str], hints: Hints) -> bool:
+    return known_mark_columns([*keys, *(f"{key}_{hints.units or 'm'}" for key in keys)]) >= 3
+
+
+def _column_keys(path: PathLike, head: bytes) -> list[str]:
+    if head.startswith(parquet.MAGIC):
+        return parquet.split_parquet(read_bytes(path), str(path)).keys
+    known = (known_maxima_columns, known_mark_columns, known_gauge_columns)
+    header = find_header(decode(head), lambda keys: max(count(keys) for count in known))
+    return [column_key(heading) for heading in header.headings] if header else []
+
+
+def _gauge_summary(files: list[GaugeFile]) -> dict[str, Any]:
+    facts = files[0].facts
+    series = checked(joined_series(files).usable())
+    peak, rows, missing = series.peak(), sum(file.rows for file in files), sum(file.missing for file in files)
+    return {
+        "kind": files[0].kind if len({file.kind for file in files}) == 1 else "gauge-files",
+        "count": len(series),
+        "missing": missing,
+        "max_m": peak[1] if peak else None,
+        "max_time": iso_time(peak[0]) if peak else None,
+        "first_time": iso_time(series.time_s[0]) if len(series) else None,
+        "last_time": iso_time(series.time_s[-1]) if len(series) else None,
+        "files": len(files),
+        "rows": rows,
+        "repeated": rows - missing - len(series),
+        "datum": series.datum or None,
+        **{name: getattr(facts, name) for name in ("station", "name", "lon", "lat")},
+        "flags": {str(flag.name).lower(): count for flag in Flag if (count := int(series.has(flag).sum()))},
+        **(files[0].details if len(files) == 1 else {}),
+        "warnings": file_notes(files) + quality_notes(series),
+    }
+
+
+def _marks_summary(path: PathLike, hints: Hints) -> dict[str, Any]:
+    marks = read_marks(path, units=hints.units, datum=hints.datum)
+    return {
+        "kind": marks.kind,
+        "count": marks.table.num_rows,
+        "missing": marks.missing,
+        "max_m": round(pc.max(marks.table["level_m"]).as_py(), 9),
+        "rows": marks.rows,
+        "datum": marks.datum,
+        "warnings": marks.notes,
+    }
+
+
+def _maxima_summary(path: PathLike) -> dict[str, Any]:
+    table, missing = read_maxima_with_gaps(path)
+    highest = table.slice(int(np.argmax(table["max_m"].to_numpy())), 1).to_pylist()[0]
+    return {
+        "kind": "annual-maxima",
+        "count": table.num_rows,
+        "missing": missing,
+        "max_m": highest["max_m"],
+        "max_year": highest["year"],
+        "max_site": highest["site"],
+        "sites": table.group_by(["source", "site"]).aggregate([]).num_rows,
+        "sources": sorted(table["source"].unique().to_pylist()),
+    }

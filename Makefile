@@ -19,9 +19,11 @@ lint: .venv/.develop
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
 	$(BIN)/python scripts/generate_grpc.py --check
+	$(BIN)/python scripts/generate_reference.py --check
 
 generate: .venv/.develop
 	$(BIN)/python scripts/generate_grpc.py
+	$(BIN)/python scripts/generate_reference.py
 
 benchmarks: .venv/.benchmark
 	$(BIN)/python -m benchmarks

@@ -1,0 +1,153 @@
+"""Probabilistic surge at each node, over the forecast's draws and the emulator's own error."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from surgefuse.arrays import Floats
+from surgefuse.emulation import FORECAST_TIME, Emulator
+from surgefuse.errors import InputError
+from surgefuse.forecast.draws import Draws
+from surgefuse.forecast.settings import DRAWS, Thresholds
+
+NODES_PER_TASK = 4096
+VALUES_PER_BLOCK = 2**19
+"""Nodes times draws that one thread holds at once."""
+STILL_WATER_M = 0.0
+LARGEST_LATENT = 1e15
+NOTEWORTHY_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Products as float32 arrays over the nodes. A height at or below the ground means dry.
+
+    Attributes:
+        heights_m: By percent: the level above the datum that has that chance of being passed. 50 is the median.
+        above_level: By level above the datum: the chance that the node is wet and the water passes it.
+        above_ground: By depth: the chance that the water is deeper. Depth 0 is the chance of being wet.
+    """
+
+    ground_m: Floats
+    heights_m: dict[float, Floats]
+    above_level: dict[float, Floats]
+    above_ground: dict[float, Floats]
+    notes: tuple[str, ...]
+
+    def columns(self) -> dict[str, Floats]:
+        """Every product, under the name that it has in files."""
+        titles = {percent: f"exceedance_{_label(percent)}pct" for percent in self.heights_m} | {50: "median"}
+        return {
+            **{f"{titles[percent]}_m": height for percent, height in self.heights_m.items()},
+            **{
+                f"{titles[percent]}_depth_m": np.maximum(height - self.ground_m, 0).astype(np.float32)
+                for percent, height in self.heights_m.items()
+            },
+            "wet_probability": self.above_ground[0],
+            **{f"level_over_{_label(level)}m_probability": chance for level, chance in self.above_level.items()},
+            **{f"depth_over_{_label(depth)}m_probability": p for depth, p in self.above_ground.items() if depth},
+        }
+
+    def peak_m(self, percent: float = 50) -> float | None:
+        """The greatest such height at any node that it wets."""
+        wet = self.heights_m[percent][self.above_ground[0] >= percent / 100]
+        return float(wet.max()) if len(wet) else None
+
+
+def _label(value: float) -> str:
+    return f"{value:g}".replace(".", "p").replace("-", "minus")
+
+
+def forecast(emulator: Emulator, draws: Draws, thresholds: Thresholds | None = None) -> Forecast:
+    """Products at every node, a block at a time, so that draws times nodes is never held."""
+    thresholds = thresholds or Thresholds()
+    percents = list(dict.fromkeys([50, *thresholds.exceedance_percent]))
+    levels, depths = sorted(set(thresholds.levels_m)), sorted({0, *thresholds.depths_m})
+    ground, chance = emulator.ensemble.ground_m, draws.probability
+
+    # A miss is a point mass at still water. The mixture's quantile is that level, held between two quantiles of a hit.
+    below = 1 - np.array(percents) / 100
+    bracket = np.array([below - (1 - chance), below]) / max(chance, 1e-300)
+    inside = (bracket > 0) & (bracket <= 1)
+    limits_m = np.empty((*bracket.shape, len(ground)), np.float32)
+    limits_m[:] = np.where(bracket > 0, np.inf, -np.inf)[..., None]
+    passing = np.zeros((len(levels) + len(depths), len(ground)), np.float32)
+    if chance:
+        limits_m[inside], passing = _given_a_hit(emulator, draws, bracket[inside], levels, depths)
+    if chance < 1:
+        still = STILL_WATER_M > _marks_m(ground, levels, depths)
+        passing = (chance * passing + (1 - chance) * still).astype(np.float32)
+    heights = np.clip(np.float32(STILL_WATER_M), limits_m[0], limits_m[1])
+    return Forecast(
+        ground,
+        dict(zip(percents, heights, strict=True)),
+        dict(zip(levels, passing, strict=False)),
+        dict(zip(depths, passing[len(levels) :], strict=True)),
+        (*draws.notes, *extrapolation_notes(emulator, draws)),
+    )
+
+
+def extrapolation_notes(emulator: Emulator, draws: Draws) -> list[str]:
+    if not len(draws):
+        return []
+    shares = zip(emulator.names, draws.weights @ emulator.outside(draws.storms), strict=True)
+    outside = [f"{name} ({share:.0%})" for name, share in shares if share > NOTEWORTHY_SHARE and name != FORECAST_TIME]
+    if not outside:
+        return []
+    return [f"Draws lie outside the runs' range of {', '.join(outside)}. The emulator extrapolates there; add runs."]
+
+
+def _marks_m(ground_m: Floats, levels: list[float], depths: list[float]) -> Floats:
+    """(thresholds, nodes) heights to pass. Water that passes a level must be above the ground too."""
+    return np.array([*(np.maximum(ground_m, level) for level in levels), *(ground_m + depth for depth in depths)])
+
+
+def _given_a_hit(
+    emulator: Emulator, draws: Draws, shares: Floats, levels: list[float], depths: list[float]
+) -> tuple[Floats, Floats]:
+    """(quantiles at `shares`, nodes) and (thresholds, nodes) chances, given that one of the draws comes."""
+    from surgefuse.forecast.order_statistics import summarise
+
+    size = len(draws) * -(-DRAWS // len(draws))
+    ranks, rank_of = np.unique(np.clip(np.ceil(shares * size - 1e-9), 1, size).astype(np.int64), return_inverse=True)
+    weights, noise = emulator.weights(draws.resampled(size)), _errors(size, emulator.dof)
+    mean_weights, variance_weights = (np.ascontiguousarray(w.T, np.float32) for w in (weights.mean, weights.variance))
+    if not all(np.abs(w).max() < LARGEST_LATENT for w in (mean_weights, variance_weights)):
+        raise InputError("draws: a value is absurdly far from the study's runs; check the table and its units")
+    ground, step = emulator.ensemble.ground_m, max(VALUES_PER_BLOCK // size, 1)
+    quantiles = np.empty((len(ground), len(ranks)), np.float32)
+    passing = np.empty((len(ground), len(levels) + len(depths)), np.float32)
+
+    def fill(start: int) -> None:
+        nodes = slice(start, min(start + NODES_PER_TASK, len(ground)))
+        loadings = emulator.loadings(nodes)
+        mean, variance = (np.ascontiguousarray(part.T, np.float32) for part in (loadings.mean, loadings.variance))
+        marks = np.maximum(
+            emulator.transform.forward(_marks_m(ground[nodes], levels, depths)), emulator.wet_threshold(nodes)
+        )
+        marks = np.ascontiguousarray(marks.T, np.float32)
+        for at in range(0, len(marks), step):
+            block = slice(at, at + step)
+            quantiles[nodes][block], passing[nodes][block] = summarise(
+                mean[block] @ mean_weights, np.dot(variance[block], variance_weights), noise, ranks, marks[block]
+            )
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(fill, range(0, len(ground), NODES_PER_TASK)))
+    return emulator.transform.inverse(quantiles.T[rank_of]), passing.T
+
+
+def _errors(size: int, dof: float) -> Floats:
+    """One standardised emulator error for each sample: a quantile from each of `size` equal strata.
+
+    Golden-ratio steps spread the strata evenly over any stretch of samples, such as the repeats of one draw. Every
+    node shares them, which leaves each node's distribution as it is and keeps maps smooth.
+    """
+    strata = np.argsort(np.argsort(np.arange(size) * (np.sqrt(5) - 1) / 2 % 1))
+    shares = (strata + 0.5) / size
+    if not 2 < dof < np.inf:
+        return special.ndtri(shares).astype(np.float32)
+    return (special.stdtrit(dof, shares) * np.sqrt(1 - 2 / dof)).astype(np.float32)

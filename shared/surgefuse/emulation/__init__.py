@@ -1,0 +1,39 @@
+"""Emulators of a surge model at one or more fidelities, behind one interface.
+
+hyperparameters = fit(ensemble)
+emulator = Emulator(ensemble, hyperparameters)
+prediction = emulator.with_run(run).predict(storms)
+"""
+
+from surgefuse.emulation.emulator import Emulator, Level
+from surgefuse.emulation.ensemble import FORECAST_TIME, Ensemble, Run
+from surgefuse.emulation.estimation import MINIMUM_RUNS, estimate
+from surgefuse.emulation.factors import Loadings, Weights
+from surgefuse.emulation.nodes import spread_nodes
+from surgefuse.emulation.prediction import Prediction
+from surgefuse.emulation.regions import RegionalMeans, regional_means
+from surgefuse.emulation.selection import fit
+from surgefuse.emulation.settings import MODELS, Hyperparameters, Recipe, Settings
+from surgefuse.emulation.transforms import Transform
+
+__all__ = [
+    "FORECAST_TIME",
+    "MINIMUM_RUNS",
+    "MODELS",
+    "Emulator",
+    "Ensemble",
+    "Hyperparameters",
+    "Level",
+    "Loadings",
+    "Prediction",
+    "Recipe",
+    "RegionalMeans",
+    "Run",
+    "Settings",
+    "Transform",
+    "Weights",
+    "estimate",
+    "fit",
+    "regional_means",
+    "spread_nodes",
+]

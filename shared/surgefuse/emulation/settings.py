@@ -1,0 +1,113 @@
+"""What a user may choose, and what a fit decides."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from surgefuse.emulation.space import InputSpace
+from surgefuse.errors import InputError
+
+ModelName = Literal["pp", "cokriging", "sep", "nonsep"]
+TransformName = Literal["none", "sqrt", "log"]
+ImputationName = Literal["neighbours", "all_nodes"]
+CorrelationName = Literal["product", "learned"]
+Auto = Literal["auto"]
+MODELS: tuple[ModelName, ...] = get_args(ModelName)
+
+# Correlation parameters by principal component (a single one outside NONSEP), then by fidelity.
+Parameters = tuple[tuple[tuple[float, ...], ...], ...]
+
+
+class _Options(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    augmentation: Literal["em", "mcem"] = Field("em", description="How cokriging fills in missing low-fidelity runs.")
+    inference: Literal["map", "mcmc"] = Field("map", description="Posterior mode, or Metropolis-Hastings draws.")
+    mcmc_steps: int = Field(2000, ge=100, le=100_000, description="Length of each Metropolis-Hastings chain.")
+    neighbours: int = Field(6, ge=1, le=30, description="SEP: earlier nodes that each node is regressed on.")
+    components: int | None = Field(None, ge=1, le=200, description="NONSEP: principal components; None validates.")
+    scale_sd: float | None = Field(1.0, gt=0, description="Prior sd of scale factors about 1; None is a flat prior.")
+    independent_nodes: bool = Field(False, description="PP and cokriging: treat errors as independent, as published.")
+    fit_nodes: int = Field(2048, ge=1, description="The most nodes that correlation parameters are estimated from.")
+    seed: int = Field(0, ge=0, description="Seeds Monte Carlo EM and Metropolis-Hastings.")
+
+    def __init__(self, **given: Any) -> None:
+        try:
+            super().__init__(**given)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            remedy = f"use one of {', '.join(type(self).model_fields)}"
+            advice = remedy if problem["type"] == "extra_forbidden" else problem["msg"].lower()
+            raise InputError(
+                f"emulator setting {problem['loc'][0]}: {problem['input']!r} will not do; {advice}"
+            ) from None
+
+
+class Recipe(_Options):
+    """One definite emulator."""
+
+    model: ModelName = "cokriging"
+    transform: TransformName = "none"
+    imputation: ImputationName = "neighbours"
+    correlation: CorrelationName = "product"
+
+    def __str__(self) -> str:
+        return (
+            f"{self.model} ({self.correlation} correlation, transform {self.transform}, {self.imputation} imputation)"
+        )
+
+
+class Settings(_Options):
+    """A recipe in which cross-validation may choose. A named model keeps its paper's product correlation."""
+
+    model: ModelName | Auto = "auto"
+    transform: TransformName | Auto = "auto"
+    imputation: ImputationName | Auto = "auto"
+    correlation: CorrelationName | Auto = "auto"
+    calibrate: bool = Field(True, description="Scale the spread so that cross-validated intervals cover 95%.")
+
+    def recipe(self, **chosen: str) -> Recipe:
+        """These settings, with `chosen` or else the recipe's default wherever they say auto."""
+        given = {name: value for name, value in self if value != "auto" and name in Recipe.model_fields}
+        return Recipe(**{**chosen, **given})
+
+
+class Candidate(BaseModel, frozen=True):
+    """A recipe that `auto` tried. Scores are comparable within a stage; None is a recipe dropped early."""
+
+    stage: str
+    recipe: str
+    surge_score_m: float | None
+
+
+class Hyperparameters(BaseModel, frozen=True):
+    """All that a fit decides. With the runs, it determines the emulator.
+
+    Attributes:
+        fidelities: Those in use, lowest first. The last is the one emulated.
+        parameters: The posterior mode of the correlation parameters.
+        draws: Posterior draws of them, under Metropolis-Hastings.
+        spread: The factor on every standard deviation.
+        scores: Cross-validated scores; empty if there was no cross-validation.
+        notes: What was chosen and why, in sentences.
+        warnings: What a user must know before relying on the answers.
+    """
+
+    recipe: Recipe
+    space: InputSpace
+    fidelities: tuple[int, ...]
+    parameters: Parameters
+    draws: tuple[Parameters, ...] = ()
+    spread: float = 1.0
+    scores: Mapping[str, float | None] = {}
+    candidates: tuple[Candidate, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def to_json(self) -> str:
+        return self.model_dump_json()
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Hyperparameters":
+        return cls.model_validate_json(text)

@@ -1,0 +1,85 @@
+"""A precision between nodes (I - A)' D^-1 (I - A), in which each node is regressed on a few earlier neighbours.
+
+The prior is a_j | d_j ~ N(0, tau^2 d_j I) and d_j ~ IG(eta / 2, lambda / 2), on values scaled to unit size.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
+
+from surgefuse.arrays import Floats, Ints
+from surgefuse.emulation.nodes import ALL, blocks
+from surgefuse.emulation.ordering import earlier_neighbours, maximin_order
+from surgefuse.emulation.patterns import Pattern, unit_columns
+
+INVERSE_TAU_SQUARED, LAMBDA, ETA = 1e-3, 1e-4, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """`order` lists the nodes; `neighbours` (nodes, count) holds places in that order, padded with -1."""
+
+    order: Ints
+    neighbours: Ints
+
+    @classmethod
+    def of(cls, points: Floats, count: int) -> "Graph":
+        order = maximin_order(points)
+        return cls(order, earlier_neighbours(points[order], count))
+
+    def repeated(self, times: int) -> "Graph":
+        """The graph of several copies of the nodes, one after another."""
+        starts = len(self.order) * np.arange(times)
+        neighbours = [np.where(self.neighbours >= 0, self.neighbours + start, -1) for start in starts]
+        return Graph((starts[:, None] + self.order).ravel(), np.vstack(neighbours))
+
+    def around(self, rows: Floats, part: slice = ALL) -> Floats:
+        """(nodes, count, n): the rows of each node's neighbours, and zeros where it has fewer."""
+        neighbours = self.neighbours[part]
+        return np.where(neighbours[:, :, None] >= 0, rows[neighbours], 0).astype(float, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Regressions:
+    """The conjugate posterior of each node's regression: `precision` V^-1, mean `coefficients` a, and `squares`."""
+
+    precision: Floats
+    coefficients: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, own: Floats, around: Floats) -> "Regressions":
+        """From whitened residuals: `own` (nodes, n) and `around` (nodes, count, n)."""
+        precision = around @ around.transpose(0, 2, 1) + INVERSE_TAU_SQUARED * np.eye(around.shape[1])
+        cross = around @ own[:, :, None]
+        coefficients = np.linalg.solve(precision, cross)[:, :, 0]
+        unexplained = np.einsum("ji,ji->j", own, own, dtype=float) - (coefficients * cross[:, :, 0]).sum(axis=1)
+        return cls(precision, coefficients, np.maximum(unexplained, 0) + LAMBDA)
+
+
+class SparseCholesky(Pattern):
+    """The pattern of (realisations, nodes) whitened residuals, at the posterior means of A and D."""
+
+    def __init__(self, realisations: Floats, graph: Graph) -> None:
+        self._graph = graph
+        rows = np.ascontiguousarray(unit_columns(realisations).T[graph.order])
+        count = len(rows)
+        coefficients, self._sd = np.empty(graph.neighbours.shape), np.empty(count)
+        for part, _ in blocks(ALL, count):
+            regressions = Regressions.of(rows[part], graph.around(rows, part))
+            coefficients[part], self._sd[part] = regressions.coefficients, np.sqrt(regressions.squares)
+        node, rank = np.nonzero(graph.neighbours >= 0)
+        lower = sparse.csr_array((coefficients[node, rank], (node, graph.neighbours[node, rank])), (count, count))
+        self._factor = sparse.eye_array(count, format="csr") - lower
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        innovations = self._sd[:, None] * rng.standard_normal((len(self._sd), count))
+        fields = np.empty((count, len(self._sd)))
+        fields[:, self._graph.order] = spsolve_triangular(self._factor, innovations, unit_diagonal=True).T
+        return fields
+
+    def variance(self, weights: Floats) -> Floats:
+        reach = spsolve_triangular(self._factor.T, weights.T[self._graph.order], lower=False, unit_diagonal=True)
+        return np.square(self._sd) @ np.square(reach)

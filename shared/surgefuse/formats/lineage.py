@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-_BRIEF = ("product", "study", "event", "station", "model", "version", "state", "datum", "reference_year")
+_BRIEF = ("study", "event", "station", "model", "version", "datum", "reference_year")
 
 
 def to_json(lineage: Mapping[str, Any]) -> str:
@@ -14,5 +14,13 @@ def to_json(lineage: Mapping[str, Any]) -> str:
 
 
 def caption(lineage: Mapping[str, Any]) -> str:
-    facts = {name: lineage[name] for name in _BRIEF if isinstance(lineage.get(name), str | int | float)}
-    return ", ".join(f"{name.replace('_', ' ')} {str(fact)[:60]}" for name, fact in facts.items() if fact != "")
+    known = {**lineage.get("settings", {}), **lineage.get("summary", {}), **lineage}
+    subject = " ".join(str(lineage[name])[:60] for name in ("product", "key", "name") if lineage.get(name))
+    facts = [
+        f"{name.replace('_', ' ')} {str(known[name])[:90]}"
+        for name in _BRIEF
+        if isinstance(known.get(name), str | int | float)
+        and known[name] not in ("", known.get("key"), known.get("name"))
+    ]
+    stage = {True: "settled", False: "provisional", None: ""}[lineage.get("settled")]
+    return ", ".join(filter(None, [subject, *facts, stage]))

@@ -1,6 +1,7 @@
 """Studies, their runs, and those runs with dry nodes imputed. The key of each topic is the study's name."""
 
-from typing import Annotated, Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Protocol, Self
 
 import numpy as np
 import pyarrow as pa
@@ -38,6 +39,7 @@ class StudyMeta(Meta):
     Attributes:
         datum: What the ground and all levels are measured from. `MODEL_DATUM` is the mesh's own, unnamed zero.
         includes_tide: Whether the runs give total water levels, rather than the surge alone.
+        file_units: What the study's ASCII files are in, since they do not say. The log holds only metres.
         bounds: The lowest and highest value of some or all storm inputs.
         neighbours: How many wet nodes nearest-neighbour imputation uses.
         emulator: Arguments of `surgefuse.emulation.Settings`.
@@ -47,6 +49,7 @@ class StudyMeta(Meta):
     datum: str = Field(MODEL_DATUM, min_length=1, max_length=limits.NAME_CHARACTERS)
     geographic: bool = True
     includes_tide: bool = True
+    file_units: Literal["m", "cm", "mm", "ft"] | None = None
     bounds: dict[InputName, tuple[float, float]] = {}
     neighbours: int = Field(6, ge=1, le=64)
     emulator: dict[str, Any] = {}
@@ -99,6 +102,33 @@ class RunMeta(Meta):
 
 def run_name(run: str, fidelity: int) -> str:
     return f"{run}@{fidelity}"
+
+
+class RunRow(Protocol):
+    @property
+    def run(self) -> str: ...
+    @property
+    def fidelity(self) -> int: ...
+    @property
+    def inputs(self) -> Mapping[str, float]: ...
+    @property
+    def forecast_time(self) -> float | None: ...
+    @property
+    def dated(self) -> bool: ...
+
+
+def runs_table(runs: Sequence[RunRow]) -> pa.Table:
+    """run, fidelity, forecast_time if the runs have one, and their inputs."""
+    columns = {
+        "run": pa.array([run.run for run in runs], pa.string()),
+        "fidelity": pa.array([run.fidelity for run in runs], pa.int64()),
+    }
+    if runs and runs[0].forecast_time is not None:
+        hours = np.array([run.forecast_time for run in runs], float)
+        seconds = pa.array(np.rint(3600 * hours).astype(np.int64), pa.timestamp("s", "UTC"))
+        columns["forecast_time"] = seconds if runs[0].dated else pa.array(hours)
+    names = sorted(runs[0].inputs) if runs else []
+    return pa.table(columns | {name: [run.inputs[name] for run in runs] for name in names})
 
 
 def mesh_tables(mesh: Mesh) -> dict[str, pa.Table]:

@@ -1,5 +1,6 @@
 """The look that every figure shares. Nothing here touches pyplot or Matplotlib's global settings."""
 
+import textwrap
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -36,7 +37,9 @@ def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] | None
 def save(figure: Figure, path: str | PathLike[str], lineage: Mapping[str, Any] | None = None) -> None:
     """Write a PNG, with the lineage in its metadata and in brief along its foot."""
     if lineage and (footnote := caption(lineage)):
-        figure.text(0.0, -0.01, footnote, fontsize=7.5, color=INK, va="top")
+        figure.text(
+            0.0, -0.01, textwrap.fill(footnote, int(16 * figure.get_figwidth())), fontsize=7.5, color=INK, va="top"
+        )
     # A name with dollar signs is a name, not a formula. Tick labels on log axes do need their formulas.
     for text in figure.findobj(Text):
         if "$" in text.get_text() and "\\mathdefault" not in text.get_text():

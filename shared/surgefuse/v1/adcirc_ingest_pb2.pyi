@@ -30,6 +30,7 @@ class CreateStudyRequest(_message.Message):
     SETTINGS_JSON_FIELD_NUMBER: _builtins.int
     REPLACE_FIELD_NUMBER: _builtins.int
     CHUNK_FIELD_NUMBER: _builtins.int
+    FILE_UNITS_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     datum: _builtins.str
     """The datum of the ground and of all levels. Empty means the mesh's own, "MODEL"."""
@@ -41,6 +42,8 @@ class CreateStudyRequest(_message.Message):
     """A JSON object of sections: "bounds" ({input: [low, high]}), "imputation", "emulator" and "forecast"."""
     replace: _builtins.bool
     """Allow a change to a study that exists. Its mesh can change only while it has no runs."""
+    file_units: _builtins.str
+    """The units of the study's ASCII files, for those who read them; empty means metres. Tables are always in metres."""
     @_builtins.property
     def chunk(self) -> _common_pb2.TableChunk: ...
     def __init__(
@@ -53,10 +56,11 @@ class CreateStudyRequest(_message.Message):
         settings_json: _builtins.str = ...,
         replace: _builtins.bool = ...,
         chunk: _common_pb2.TableChunk | None = ...,
+        file_units: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cartesian", b"cartesian", "chunk", b"chunk", "datum", b"datum", "replace", b"replace", "settings_json", b"settings_json", "study", b"study", "surge_only", b"surge_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cartesian", b"cartesian", "chunk", b"chunk", "datum", b"datum", "file_units", b"file_units", "replace", b"replace", "settings_json", b"settings_json", "study", b"study", "surge_only", b"surge_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

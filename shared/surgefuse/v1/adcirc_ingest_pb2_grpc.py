@@ -102,7 +102,7 @@ class AdcircIngestServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def GetMesh(self, request, context):
-        """The tables of CreateStudy. The summary has geographic, datum and mesh_digest.
+        """The tables of CreateStudy. The summary has geographic, datum, file_units and mesh_digest.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

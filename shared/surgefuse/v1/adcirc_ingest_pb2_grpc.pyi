@@ -23,7 +23,7 @@ class AdcircIngestServiceStub:
     GetStudy: _grpc.UnaryStreamMultiCallable[_adcirc_ingest_pb2.GetStudyRequest, _adcirc_ingest_pb2.GetStudyResponse]
     """Table "inputs": input, lowest, highest (of the runs), lower_bound, upper_bound. The summary has the rest."""
     GetMesh: _grpc.UnaryStreamMultiCallable[_adcirc_ingest_pb2.GetMeshRequest, _adcirc_ingest_pb2.GetMeshResponse]
-    """The tables of CreateStudy. The summary has geographic, datum and mesh_digest."""
+    """The tables of CreateStudy. The summary has geographic, datum, file_units and mesh_digest."""
     AddRuns: _grpc.StreamUnaryMultiCallable[_adcirc_ingest_pb2.AddRunsRequest, _adcirc_ingest_pb2.AddRunsResponse]
     """Stores all the runs or none. A run with a known id and fidelity replaces the old one.
     Table "runs": run, fidelity, optional forecast_time (hours, or a timestamp), and a column for each storm input.
@@ -69,7 +69,7 @@ class AdcircIngestServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _adcirc_ingest_pb2.GetMeshRequest,
         context: _grpc.ServicerContext,
     ) -> _abc.Iterator[_adcirc_ingest_pb2.GetMeshResponse]:
-        """The tables of CreateStudy. The summary has geographic, datum and mesh_digest."""
+        """The tables of CreateStudy. The summary has geographic, datum, file_units and mesh_digest."""
 
     @_abc_1.abstractmethod
     def AddRuns(

@@ -1,0 +1,1 @@
+"""The adcirc-ingest service: studies, their runs, and simulated annual maxima."""

@@ -1,0 +1,1 @@
+"""The imputation service: each run as a complete field."""

@@ -1,71 +1,93 @@
-"""The levels that apply at a gauge, and the storm peaks that exceed them."""
+"""The distribution that applies at a site, in the site's own datum, and the storm peaks that are rare under it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from surgefuse.arrays import Bools, Floats
 from surgefuse.extremes.coast import Coast, Site
 from surgefuse.extremes.estimate import GevEstimate
-from surgefuse.extremes.gev import LOCATION, Gev
-from surgefuse.extremes.surface import Surface
+from surgefuse.extremes.gev import LOCATION, LOG_SCALE, SHAPE, YEARS, Gev
 
 ALERT_PERIOD_YEARS = 10
 
 
 @dataclass(frozen=True)
-class Alert:
-    """A peak above its gauge's 10-year level. Heights are above the gauge's own `datum`.
+class Peak:
+    """A storm's highest level so far, above its site's own datum, at a time in seconds since 1970 UTC."""
 
-    Attributes:
-        time_s: The peak's time, in seconds since 1970 UTC.
-        year: The year whose conditions `threshold_m` and `period` describe.
-        basis: "fused", or "site" where only the gauge's own fit applies.
-    """
-
-    site: str
+    site: Site
     time_s: int
     level_m: float
+
+    @property
+    def year(self) -> int:
+        return int(np.datetime64(self.time_s, "s").astype("datetime64[Y]").astype(int)) + 1970
+
+
+@dataclass(frozen=True)
+class Alert:
+    """A peak above `threshold_m`, the 10-year level of its own year, and its return period in that year.
+
+    `fused` is false where only the site's own fit applies.
+    """
+
+    peak: Peak
     threshold_m: float
     period: float
-    year: int
-    datum: str
-    basis: str
+    fused: bool
 
 
 def fused_estimate(coast: Coast, site: Site, year: int | None = None) -> GevEstimate | None:
-    """The fused distribution at a site, in the site's own datum, if the surface reaches it."""
-    if not (surface := _surface_at(coast, site)):
+    """The fused distribution at a site, if the surface reaches it."""
+    if not _reached(coast, [site])[0]:
         return None
-    estimate = surface.estimate(site.record.lon, site.record.lat, year)
-    estimate.mean[:, LOCATION] -= site.record.offset_to(coast.datum)
+    estimate = coast.require_surface().estimate(site.record.lon, site.record.lat, year)
+    estimate.mean[:, LOCATION] -= _offsets(coast, [site])
     return estimate
 
 
-def gauge_distribution(coast: Coast, site: Site, year: int) -> tuple[Gev, str] | None:
-    """The best distribution for a gauge in `year`, in its own datum, and whether it is "fused" or the "site" fit."""
-    if surface := _surface_at(coast, site):
-        gev = surface.distribution(site.record.lon, site.record.lat, year if surface.trending else None)
-        return Gev(gev.location - np.array(site.record.offset_to(coast.datum)), gev.log_scale, gev.shape), "fused"
-    if site.fit:
-        return Gev.of(site.fit.estimate(year if site.fit.trending else None).mean), "site"
-    return None
+def best_distributions(coast: Coast, sites: Sequence[Site], year: int) -> tuple[Gev, Bools]:
+    """Each site's distribution in `year`, and whether it is the fused one. Else it is the site's own, or NaN."""
+    parameters, fused = np.full((len(sites), 3), np.nan), _reached(coast, sites)
+    for row, site in enumerate(sites):
+        if site.fit and not fused[row]:
+            parameters[row] = site.fit.estimate(year if site.fit.trending else None).mean[0]
+    if fused.any():
+        surface, reached = coast.require_surface(), [sites[row] for row in np.flatnonzero(fused)]
+        gev = surface.distribution(*_positions(reached), year if surface.trending else None)
+        parameters[fused, LOCATION] = gev.location - _offsets(coast, reached)
+        parameters[fused, LOG_SCALE], parameters[fused, SHAPE] = gev.log_scale, gev.shape
+    return Gev.of(parameters), fused
 
 
-def alerts_at(coast: Coast, site: Site, peaks: Sequence[tuple[int, float]]) -> list[Alert]:
-    """The (time in seconds, level) peaks that exceed the 10-year level of the year in which they fall."""
-    alerts, record = [], site.record
-    for time_s, level_m in peaks:
-        year = np.datetime64(time_s, "s").item().year
-        if found := gauge_distribution(coast, site, year):
-            gev, basis = found
-            threshold_m, period = gev.level(ALERT_PERIOD_YEARS).item(), gev.return_period(level_m).item()
-            if level_m > threshold_m:
-                alerts.append(Alert(record.site, time_s, level_m, threshold_m, period, year, record.datum, basis))
-    return alerts
+def find_alerts(coast: Coast, peaks: Sequence[Peak]) -> list[Alert]:
+    """Newest first."""
+    by_year: dict[int, list[Peak]] = {}
+    for peak in peaks:
+        by_year.setdefault(int(np.clip(peak.year, *YEARS)), []).append(peak)
+    alerts = []
+    for year, group in by_year.items():
+        gev, fused = best_distributions(coast, [peak.site for peak in group], year)
+        thresholds, periods = gev.level(ALERT_PERIOD_YEARS), gev.return_period([peak.level_m for peak in group])
+        found = map(Alert, group, thresholds.tolist(), periods.tolist(), fused.tolist())
+        alerts += [alert for alert in found if alert.peak.level_m > alert.threshold_m]
+    return sorted(alerts, key=lambda alert: (-alert.peak.time_s, alert.peak.site.record.order))
 
 
-def _surface_at(coast: Coast, site: Site) -> Surface | None:
-    if coast.surface is None or not coast.can_place(site.record):
-        return None
-    return None if site.left_out and coast.surface.far(site.record.lon, site.record.lat)[0] else coast.surface
+def _reached(coast: Coast, sites: Sequence[Site]) -> Bools:
+    """Whether each site has a position near the data, and a known offset to the coast's datum."""
+    if coast.surface is None:
+        return np.zeros(len(sites), dtype=bool)
+    reached = np.array([coast.can_place(site.record) for site in sites], dtype=bool)
+    reached[reached] = ~coast.surface.far(*_positions([sites[row] for row in np.flatnonzero(reached)]))
+    return reached
+
+
+def _positions(sites: Sequence[Site]) -> tuple[list[float], list[float]]:
+    return [site.record.lon for site in sites], [site.record.lat for site in sites]
+
+
+def _offsets(coast: Coast, sites: Sequence[Site]) -> Floats:
+    return np.array([site.record.offset_to(coast.datum) for site in sites], dtype=float)

@@ -70,7 +70,7 @@ class Coast:
         return (
             f"return levels between sites need {FEWEST_SITES} gauges with a position, a common datum and"
             f" {self.settings.fewest_years} counted years, and {len(gauges) - len(unusable)} of {len(gauges)} qualify"
-            f"{example}; add more gauges, or ask for one site's own levels"
+            f"{example}; add more gauges, or see one site's own levels with `return-levels site`"
         )
 
     def can_place(self, record: Record) -> bool:

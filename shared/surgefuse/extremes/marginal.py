@@ -38,7 +38,7 @@ def fit_gev(
         maxima: Annual maxima; one record (n,) is one fit.
         times: Years since the reference year. With them the location has a linear trend.
         counts: How often each value counts, as in a resample. It broadcasts against `maxima`.
-        start: Parameters (4,) to search from, under which every value is possible. Without it, the best of
+        start: One set of parameters to search from, under which every value is possible. Without it, the best of
             three searches from light, Gumbel and heavy tails is kept.
     """
     # Numba takes a third of a second to import, which a command that only reads levels should not pay.
@@ -57,8 +57,9 @@ def fit_gev(
     if start is None:
         starts = [_start(y, shape) for shape in START_SHAPES]
     else:
-        location = (start[LOCATION] + start[TREND] * mid_time - centre) / spread
-        columns = location, start[LOG_SCALE] - np.log(spread), start[SHAPE], start[TREND] * time_spread / spread
+        slope = 0.0 if times is None else start[TREND]
+        location = (start[LOCATION] + slope * mid_time - centre) / spread
+        columns = location, start[LOG_SCALE] - np.log(spread), start[SHAPE], slope * time_spread / spread
         starts = [np.broadcast_to(np.stack(np.broadcast_arrays(*columns), -1), (len(y), 4))]
     points = np.array(starts, order="C")
     costs, status = np.empty(points.shape[:2]), np.empty(points.shape[:2], dtype=np.int64)

@@ -31,6 +31,7 @@ class Record:
         maxima_m: Each year's highest level above `datum`.
         datum: The name of the vertical datum.
         offsets_m: What to add to a level to express it in each other known datum.
+        note: Anything that a user should be told about how the record was put together.
     """
 
     site: str
@@ -41,6 +42,7 @@ class Record:
     maxima_m: Floats
     datum: str = "MSL"
     offsets_m: Mapping[str, float] = field(default_factory=dict)
+    note: str = ""
 
     def __post_init__(self) -> None:
         years, maxima = np.asarray(self.years, dtype=np.int64), np.asarray(self.maxima_m, dtype=float)

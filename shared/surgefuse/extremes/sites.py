@@ -1,5 +1,6 @@
 """Stage 1 at one site: the fit, its bootstrap, and the reasons to refuse a record."""
 
+import threading
 from collections.abc import Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -87,16 +88,15 @@ class StageOneCache:
 
     def __init__(self) -> None:
         self._known: dict[Hashable, StageOne] = {}
+        self._fitting = threading.Lock()
 
     def fit(self, records: Sequence[Record], settings: Settings) -> list[StageOne]:
         keys = [(record.source, record.years.tobytes(), record.maxima_m.tobytes(), settings) for record in records]
-        earlier = self._known
-        known: dict[Hashable, StageOne] = {key: earlier[key] for key in keys if key in earlier}
-        new = {key: record for key, record in zip(keys, records, strict=True) if key not in known}
-        with ThreadPoolExecutor(THREADS) as pool:
-            known.update(zip(new, pool.map(lambda record: fit_site(record, settings), new.values()), strict=True))
-        self._known = known
-        return [known[key] for key in keys]
+        with self._fitting, ThreadPoolExecutor(THREADS) as pool:
+            new = {key: record for key, record in zip(keys, records, strict=True) if key not in self._known}
+            self._known.update(zip(new, pool.map(lambda one: fit_site(one, settings), new.values()), strict=True))
+            self._known = {key: self._known[key] for key in keys}
+            return [self._known[key] for key in keys]
 
 
 def _record_problem(maxima: Floats, fewest_years: int) -> str:

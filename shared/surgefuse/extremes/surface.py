@@ -75,6 +75,8 @@ class Surface:
             return work(2 * EARTH_RADIUS_KM * np.arcsin(half_chords))
 
         blocks = np.array_split(points, 1 + len(points) * len(sites) // PAIRS_A_BLOCK)
+        if len(blocks) == 1:
+            return block(points)
         with ThreadPoolExecutor(THREADS) as pool:
             return np.concatenate(list(pool.map(block, blocks)))
 

@@ -1,0 +1,1 @@
+"""gev-fusion: annual maxima in; return levels and alerts out."""

@@ -1,0 +1,124 @@
+"""Figures of return levels: maps, one site's curve and QQ plot, the sites' fits, and validation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from surgefuse.arrays import Floats
+from surgefuse.mesh import Mesh
+from surgefuse.plots.maps import draw_field, draw_points, map_panels
+from surgefuse.plots.style import COLOURS, DIFFERENCE, ERROR, INK, LEVEL, new_figure
+
+MOST_PERIODS = 4
+CURVES = {"fused": ("Fused", COLOURS[0]), "site": ("This site alone", COLOURS[1])}
+MODELS = {"joint": ("Joint", COLOURS[0]), "gauge_only": ("Gauges only", COLOURS[1])}
+
+
+def level_figure(table: pa.Table, title: str, mesh: Mesh | None = None) -> Figure:
+    """Maps of the level and its error for the first few periods. With `mesh`, the rows follow its nodes."""
+    periods = pc.unique(table["period"]).to_pylist()[:MOST_PERIODS]
+    figure, panels = map_panels(len(periods), 2, *_columns(table, "lon", "lat"), geographic=True)
+    for period, pair in zip(periods, zip(panels[::2], panels[1::2], strict=True), strict=True):
+        rows = table.filter(pc.equal(table["period"], period))
+        lon, lat, level, se, far = _columns(rows, "lon", "lat", "level_m", "se_m", "far")
+        layers = (level, f"{period:g}-year level (m)", LEVEL), (se, "Standard error (m)", ERROR)
+        for axes, layer in zip(pair, layers, strict=True):
+            if mesh is None:
+                draw_points(axes, lon, lat, *layer)
+            else:
+                draw_field(axes, mesh, *layer)
+            if far.any():
+                shown = np.flatnonzero(far)[:: 1 + int(far.sum()) // 500]
+                axes.scatter(lon[shown], lat[shown], 12, INK, "x", linewidths=0.6, zorder=4, label="far from all data")
+                axes.legend(loc="upper left", fontsize=8)
+    figure.suptitle(title)
+    return figure
+
+
+def period_figure(table: pa.Table, title: str) -> Figure:
+    """A map of return periods. Where a point has several levels, the longest period shows."""
+    lon, lat, period = _columns(table, "lon", "lat", "period")
+    figure, (axes,) = map_panels(1, 1, lon, lat, geographic=True)
+    draw_points(axes, lon, lat, np.log10(np.minimum(period, 1e6)), "Return period (log₁₀ years)", limits=(0, 3))
+    figure.suptitle(title)
+    return figure
+
+
+def site_figure(curve: pa.Table, maxima: pa.Table, title: str) -> Figure:
+    """Return-level curves with 95% bands over the site's maxima and, if it has its own fit, that fit's QQ plot."""
+    fitted = maxima.num_rows > 0 and not maxima["fitted_m"].null_count
+    figure, panels = new_figure(1, 2 if fitted else 1)
+    for basis in pc.unique(curve["basis"]).to_pylist():
+        rows = curve.filter(pc.equal(curve["basis"], basis)).sort_by("period")
+        period, level, lower, upper = _columns(rows, "period", "level_m", "lower_m", "upper_m")
+        label, colour = CURVES[basis]
+        panels[0].fill_between(period, lower, upper, color=colour, alpha=0.18, linewidth=0)
+        panels[0].plot(period, level, color=colour, label=f"{label}, with 95% band")
+    period, adjusted, model = _columns(maxima, "period", "adjusted_m", "fitted_m")
+    panels[0].scatter(period, adjusted, 12, INK, zorder=3, label="Annual maxima, moved to that year")
+    panels[0].set(xscale="log", xlabel="Return period (years)", ylabel="Level (m)")
+    # A heavy tail's upper band would otherwise flatten everything else.
+    highest = np.concatenate([curve["level_m"].to_numpy(), adjusted]).max()
+    bottom, top = panels[0].get_ylim()
+    bottom = max(bottom, np.concatenate([curve["lower_m"].to_numpy(), adjusted]).min() - 0.1)
+    panels[0].set_ylim(bottom, min(top, highest + 0.6 * (highest - bottom)))
+    panels[0].xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    panels[0].legend(loc="upper left", fontsize=8)
+    if fitted:
+        panels[1].scatter(model, adjusted, 14, COLOURS[1], zorder=3)
+        panels[1].set(xlabel="Quantile of the site's own fit (m)", ylabel="Annual maximum (m)")
+        _diagonal(panels[1], model.mean())
+    figure.suptitle(title)
+    return figure
+
+
+def fits_figure(sites: pa.Table, title: str) -> Figure:
+    """Maps of the fused sites' Stage 1 estimates, with gauges ringed."""
+    fused = sites.filter(sites["fused"])
+    lon, lat = _columns(fused, "lon", "lat")
+    gauge = pc.equal(fused["source"], "gauge").to_numpy()
+    figure, panels = map_panels(1, 3, lon, lat, geographic=True)
+    layers = ("location_m", "Location (m)", LEVEL), ("scale_m", "Scale (m)", LEVEL), ("shape", "Shape", DIFFERENCE)
+    for axes, (column, label, colours) in zip(panels, layers, strict=True):
+        draw_points(axes, lon, lat, fused[column].to_numpy(), label, colours)
+        axes.scatter(lon[gauge], lat[gauge], 90, facecolors="none", edgecolors=INK, zorder=4, label="gauge")
+    panels[0].legend(loc="upper left", fontsize=8)
+    figure.suptitle(title)
+    return figure
+
+
+def validation_figure(report: Mapping[str, Any]) -> Figure:
+    """Leave-one-out predictions of the level by both models, and the joint model's PIT histograms."""
+    figure, panels = new_figure(2, 3, (12.6, 7.6))
+    truth, name = np.array(report["gauge_level_m"]), f"{report['period']:g}-year level"
+    panels[1].sharey(panels[0])
+    for axes, (key, (label, colour)) in zip(panels, MODELS.items(), strict=False):
+        scores = report[key]
+        axes.vlines(truth, scores["lower_m"], scores["upper_m"], colour, alpha=0.35)
+        axes.scatter(truth, scores["level_m"], 16, colour, zorder=3)
+        axes.set(xlabel=f"The gauge's own {name} (m)", ylabel="Predicted without it, and 95% interval (m)")
+        axes.set_title(f"{label}: RMSE {scores['level_rmse_m']:.3f} m", fontsize=10)
+        _diagonal(axes, truth.mean())
+    for axes, key in zip(panels[2:], ("level", "location", "log_scale", "shape"), strict=True):
+        axes.hist(report["joint"]["pit"][key], np.linspace(0, 1, 6), color=COLOURS[0], rwidth=0.94)
+        axes.axhline(len(truth) / 5, color=INK, linestyle="--", linewidth=0.8)
+        axes.set(xlabel="Probability integral transform", ylabel="Gauges")
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        covered = report["joint"]["covered"][key]["95"]
+        axes.set_title(f"Joint {key.replace('_', ' ')}: 95% covers {covered} of {len(truth)}", fontsize=10)
+    figure.suptitle(f"Leave-one-out validation, {report['reference_year']} conditions, above {report['datum']}")
+    return figure
+
+
+def _columns(table: pa.Table, *names: str) -> list[Floats]:
+    return [table[name].cast(pa.float64()).to_numpy() for name in names]
+
+
+def _diagonal(axes: Axes, through: float) -> None:
+    axes.axline((through, through), slope=1, color=INK, linewidth=0.8)

@@ -45,6 +45,11 @@ class Level:
         """The posterior covariance given the runs so far, without the nugget."""
         return self._kriging.covariance(self._space.unit(a), self._space.unit(b))
 
+    def covariance_with(self, b: ArrayLike) -> Callable[[ArrayLike], Floats]:
+        """`covariance` as a function of a, with b's share of the work done once."""
+        with_b = self._kriging.covariance_with(self._space.unit(b))
+        return lambda a: with_b(self._space.unit(a))
+
     def variance(self, a: ArrayLike) -> Floats:
         return self._kriging.variance(self._space.unit(a))
 
@@ -63,7 +68,7 @@ class Emulator:
         recipe, space = hyperparameters.recipe, hyperparameters.space
         if ensemble.names != space.names:
             raise InputError(f"these hyperparameters are for the inputs {', '.join(space.names)}; fit again")
-        if earlier is not None and earlier.hyperparameters != hyperparameters:
+        if earlier is not None and not earlier.hyperparameters.same_fit(hyperparameters):
             earlier = None
         self.ensemble, self.names = ensemble, ensemble.names
         self.hyperparameters: Hyperparameters = hyperparameters

@@ -1,5 +1,6 @@
 """Kriging with an unknown constant mean at one fidelity. All nodes share it, so nothing here depends on the mesh."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -49,8 +50,13 @@ class Kriging:
 
     def covariance(self, a: Floats, b: Floats) -> Floats:
         """The posterior covariance of the smooth part between the rows of a and of b."""
-        (whitened_a, mean_a), (whitened_b, mean_b) = self._explain(a), self._explain(b)
-        return self.prior.smooth(a, b) - whitened_a.T @ whitened_b + np.outer(mean_a, mean_b / self._mean_precision)
+        return self.covariance_with(b)(a)
+
+    def covariance_with(self, b: Floats) -> Callable[[Floats], Floats]:
+        """`covariance` as a function of a, with b's share of the work done once."""
+        whitened_b, mean_b = self._explain(b)
+        right = np.vstack([-whitened_b, mean_b / self._mean_precision])
+        return lambda a: self.prior.smooth(a, b) + np.vstack(self._explain(a)).T @ right
 
     def variance(self, points: Floats) -> Floats:
         """The diagonal of `covariance`."""

@@ -105,6 +105,12 @@ class Hyperparameters(BaseModel, frozen=True):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    def same_fit(self, other: "Hyperparameters") -> bool:
+        """Whether both give the same correlations."""
+        return all(
+            getattr(self, part) == getattr(other, part) for part in ("recipe", "space", "fidelities", "parameters")
+        )
+
     def to_json(self) -> str:
         return self.model_dump_json()
 

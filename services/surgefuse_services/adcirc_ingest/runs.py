@@ -12,6 +12,7 @@ from surgefuse.bus.view import View
 from surgefuse.errors import InputError, NotFoundError
 from surgefuse.formats.adcirc.peaks import require_plausible
 from surgefuse.formats.cells.sheet import column_key
+from surgefuse.formats.runs import NOTES_OF_A_DESIGN
 from surgefuse.messages.documents import Document
 from surgefuse.messages.envelope import content_digest
 from surgefuse.messages.studies import PEAKS, RUNS, RunMeta, run_name, runs_table
@@ -40,6 +41,7 @@ def requested_runs(study: Study, tables: Mapping[str, pa.Table]) -> list[Documen
     table = tables["runs"].rename_columns([column_key(name) for name in tables["runs"].column_names])
     limits.require_within(len(table), limits.RUNS, "runs")
     table = conform(table, _IDENTITY, "runs")
+    table = table.drop_columns([name for name in table.column_names if name in ("file", *NOTES_OF_A_DESIGN)])
     dated = "forecast_time" in table.column_names and pa.types.is_timestamp(table["forecast_time"].type)
     if dated:
         seconds = table["forecast_time"].cast(pa.timestamp("s"), safe=False).cast(pa.int64()).to_numpy()

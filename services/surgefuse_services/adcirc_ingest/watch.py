@@ -13,6 +13,7 @@ from prometheus_client.metrics_core import GaugeMetricFamily, Metric
 from pydantic import DirectoryPath, Field
 from pydantic_settings import SettingsConfigDict
 
+from surgefuse.bus.entry import SupersededError
 from surgefuse.bus.view import View
 from surgefuse.errors import InputError
 from surgefuse.formats.adcirc import read_peaks
@@ -141,8 +142,7 @@ class FolderWatch:
 
     def _store(self, view: View, study: Study, document: Document[RunMeta]) -> None:
         """After a restart, a file that was taken before must not undo a later withdrawal or correction."""
-        first_sight, digest = (study.name, document.name) not in self._met, content_digest(document)
-        taken_before = first_sight and any(entry.digest == digest for entry in view.history(RUNS))
+        taken_before = (study.name, document.name) not in self._met and _ever_stored(view, document)
         if not taken_before and (fresh := changes(view, study, [document])):
             self._context.write(fresh)
             logger.info("added a run from the watched folder", extra={"key": study.name, "run": document.name})
@@ -151,6 +151,14 @@ class FolderWatch:
     def _refuse(self, seen: _Seen, error: InputError) -> None:
         seen.refused = True
         logger.warning("a watched file is not used until it changes", extra={"reason": str(error)})
+
+
+def _ever_stored(view: View, document: Document[RunMeta]) -> bool:
+    try:
+        view.find(RUNS, document.name, content_digest(document))
+    except SupersededError:
+        return False
+    return True
 
 
 def _signature(path: Path) -> Signature:

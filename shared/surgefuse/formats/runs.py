@@ -24,7 +24,7 @@ _COLUMNS = (
     Column("file", "text"),
 )
 _HOURS, _DATES = Column("forecast_time", required=False), Column("forecast_time", "time")
-_NOTES_OF_A_DESIGN = ("gain", "expected_gain", "gain_per_cost")
+NOTES_OF_A_DESIGN = ("gain", "expected_gain", "gain_per_cost")
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def read_runs(path: PathLike) -> list[ListedRun]:
     if dated:
         hours = table[_HOURS.name].cast(pa.int64()).to_numpy() / 3600
         table = table.drop_columns(_HOURS.name).append_column(_HOURS.name, [hours])
-    names = sorted({*table.column_names} - {column.name for column in (*_COLUMNS, _HOURS)} - {*_NOTES_OF_A_DESIGN})
+    names = sorted({*table.column_names} - {column.name for column in (*_COLUMNS, _HOURS)} - {*NOTES_OF_A_DESIGN})
     limits.require_within(len(names), INPUTS, f"{path}: storm inputs")
 
     runs: dict[tuple[str, int], ListedRun] = {}

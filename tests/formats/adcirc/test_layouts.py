@@ -9,6 +9,7 @@ import pytest
 from surgefuse.errors import InputError
 from surgefuse.formats.adcirc import (
     lines,
+    netcdf,
     read_mesh,
     read_peaks,
     read_station_series,
@@ -140,3 +141,26 @@ def test_station_series_round_trip(tmp_path):
     series = read_station_series(tmp_path / "fort.61.gz")
     np.testing.assert_array_equal(series.level_m, level_m)
     assert series.seconds.tolist() == [60, 120, 180]
+
+
+def test_netcdf_3_that_is_nearly_all_header(netcdf_file):
+    for notes in range(0, 400, 20):
+        attributes = {f"note_{number}": "x" * 30 for number in range(notes)}
+        path = netcdf_file("NETCDF3_CLASSIC", zeta_max=("node", [1.0, 2.0], attributes))
+        assert read_peaks(path).tolist() == [1, 2]
+        whole = path.read_bytes()
+        path.write_bytes(whole[: whole.index(np.array([1, 2], ">f8").tobytes()) + 15])
+        with pytest.raises(InputError, match="truncated"):
+            read_peaks(path)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_netcdf_too_large_to_hold_is_mapped(pack, netcdf_file, monkeypatch):
+    monkeypatch.setattr(netcdf, "HELD_BYTES", 100)
+    path = netcdf_file(zeta_max=("node", [1.0, 2.0], {}))
+    path.write_bytes(pack(path.read_bytes()))
+    assert read_peaks(path).tolist() == [1, 2]
+
+
+def test_a_run_numbered_61_is_not_a_station_series(maxele, mesh, peaks):
+    np.testing.assert_allclose(read_peaks(maxele.rename(maxele.with_name("run.61.maxele.63")), mesh), peaks)

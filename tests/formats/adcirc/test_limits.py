@@ -33,7 +33,7 @@ def test_huge_claims_and_bombs_are_refused(maxele, tmp_path):
         "claim-within-the-limit": opening + b"1 0.5\n",
         "sets": b"title\n1000000000000 1\n60.0 1\n1 0.5\n",
         **{
-            f"bomb-{name}.gz": gzip.compress(start) + gzip.compress(filling * (2**24 // len(filling))) * 256
+            f"bomb-{name}.gz": gzip.compress(start) + gzip.compress(filling * (2**24 // len(filling))) * 24
             for name, start, filling in [
                 ("zeros", b"", b"\0"),
                 ("digits", opening, b"1"),

@@ -35,7 +35,9 @@ def open_levels(path: Path, units: str | None) -> Iterator[Output]:
 
 def agreed_units(name: str, stated: str | None, given: str | None) -> str:
     if stated and given and metres_per(stated) != metres_per(given):
-        raise InputError(f"{name}: the file says it is in {stated}, but {given} was given; leave out --units")
+        raise InputError(
+            f"{name}: the file says it is in {stated}, but {given} was given for it or its study; correct --units"
+        )
     return stated or given or "m"
 
 

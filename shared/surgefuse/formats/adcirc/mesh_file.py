@@ -13,7 +13,7 @@ from surgefuse.formats.adcirc.lines import NumberLines, number_lines
 from surgefuse.formats.adcirc.netcdf import Netcdf, is_netcdf, open_netcdf
 from surgefuse.formats.adcirc.text_output import holds_mesh, whole_numbers
 from surgefuse.formats.node_labels import positions_of
-from surgefuse.formats.units import metres_per
+from surgefuse.formats.units import metres_per, unit_symbol
 from surgefuse.mesh import Mesh
 
 ELEMENTS = 3 * limits.NODES
@@ -35,7 +35,7 @@ def read_mesh(path: str | PathLike[str], units: str | None = None, cartesian: bo
             # ADCIRC labels depths "m" whatever they are, but labels the water level truly.
             stated = netcdf.length_units("zeta_max") or netcdf.length_units("zeta")
             units = agreed_units(str(path), stated, units)
-            cartesian = cartesian or netcdf.attribute("x", "units").lower() in ("m", "meters", "ft", "feet")
+            cartesian = cartesian or unit_symbol(netcdf.attribute("x", "units")) is not None
     else:
         with number_lines(file) as lines:
             node, columns, corners = _from_text(lines)

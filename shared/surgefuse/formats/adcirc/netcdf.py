@@ -1,14 +1,15 @@
 """ADCIRC's netCDF 3 and 4 files."""
 
+import io
 import mmap
 import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from surgefuse.errors import InputError
 from surgefuse.formats.adcirc.output import BLOCK_VALUES, DRY, FIELDS, PEAKS, STATIONS, Output, Records
 from surgefuse.formats.netcdf_lock import NETCDF_LOCK
 from surgefuse.formats.text import open_binary
+from surgefuse.formats.units import unit_symbol
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
-_UNITS = {"m": "m", "meter": "m", "meters": "m", "metre": "m", "metres": "m", "ft": "ft", "foot": "ft", "feet": "ft"}
 _SECONDS = {"sec": 1, "min": 60, "hou": 3600, "day": 86400}
 STATION_NAME_BYTES = 1000
+HELD_BYTES = 64 * 2**20
+READ_AHEAD_BYTES = 2**16
 
 
 def is_netcdf(path: Path) -> bool:
@@ -32,28 +35,53 @@ def is_netcdf(path: Path) -> bool:
 
 @contextmanager
 def open_netcdf(path: Path) -> Iterator["Netcdf"]:
+    """Opened by name, a truncated netCDF 3 file reads as zeros. Opened from memory, as here, it fails."""
+    with _library_errors(path):
+        contents = _contents(path)
+    with NETCDF_LOCK:
+        with _library_errors(path):
+            dataset = _dataset(contents)
+        with dataset:
+            yield Netcdf(dataset, str(path))
+
+
+def _contents(path: Path) -> bytes | mmap.mmap:
+    """Only a large file is mapped, because a process dies if a file shrinks under its map."""
+    with open_binary(path) as stream:
+        start = stream.read(HELD_BYTES)
+        if len(start) < HELD_BYTES:
+            return start
+        with path.open("rb") as file:
+            if file.read(8).startswith(_SIGNATURES):
+                return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        with tempfile.TemporaryFile() as unpacked:
+            unpacked.write(start)
+            shutil.copyfileobj(stream, unpacked)
+            unpacked.flush()
+            return mmap.mmap(unpacked.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def _dataset(contents: bytes | mmap.mmap) -> Any:
     import netCDF4  # Slow to import, and most runs are text.
 
-    with ExitStack() as stack:
-        file: IO[bytes] = stack.enter_context(path.open("rb"))
-        if not file.read(8).startswith(_SIGNATURES):
-            file = stack.enter_context(tempfile.TemporaryFile())
-            with open_binary(path) as stream:
-                shutil.copyfileobj(stream, file)
-            file.flush()
-        # Opened by name, a truncated netCDF 3 file reads as zeros. Opened from memory, reading past its end fails.
-        contents = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        stack.enter_context(NETCDF_LOCK)
-        with _library_errors(path):
-            dataset = stack.enter_context(netCDF4.Dataset("memory", memory=contents))
-        yield Netcdf(dataset, str(path))
+    try:
+        return netCDF4.Dataset("memory", memory=contents)
+    except PermissionError:
+        # The library reads a netCDF 3 header in blocks, and so may run off the end of a whole file with little data.
+        # SciPy's reader can tell such a file from a truncated one.
+        from scipy.io import netcdf_file
+
+        netcdf_file(io.BytesIO(contents)).close()
+        return netCDF4.Dataset("memory", memory=bytes(contents) + bytes(READ_AHEAD_BYTES))
 
 
 @contextmanager
 def _library_errors(name: object) -> Iterator[None]:
     try:
         yield
-    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, IndexError) as error:
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, LookupError, OverflowError) as error:
         raise InputError(f"{name}: the netCDF file is truncated or damaged; copy it again") from error
 
 
@@ -89,9 +117,9 @@ class Netcdf:
 
     def length_units(self, variable: str) -> str | None:
         stated = self.attribute(variable, "units").lower()
-        if stated and stated not in _UNITS:
+        if stated and not unit_symbol(stated):
             raise InputError(f"{self.name}: {variable!r} is in {stated[:20]!r}; give a file in metres or feet")
-        return _UNITS.get(stated)
+        return unit_symbol(stated)
 
     def output(self) -> Output:
         if "zeta_max" not in self and "zeta" not in self:

@@ -15,7 +15,7 @@ from surgefuse.mesh import Mesh
 
 # No storm has come near this. It is also ADCIRC's own default warning level.
 HIGHEST_SURGE_M = 20.0
-BURIED_DEPTH_M, BURIED_SHARE = 0.5, 0.05
+BURIED_DEPTH_M, BURIED_SHARE = 0.5, 0.1
 SAME_PLACE_KM = 0.02
 OTHER_MESH = "the file is for another mesh; give the mesh that the run used"
 

@@ -18,7 +18,7 @@ from surgefuse.formats.adcirc.output import BLOCK_VALUES, FIELDS, PEAKS, STATION
 _OTHER_QUANTITIES = re.compile(
     r"(^|[._-])(maxw?vel|minpr|maxrs|maxinundepth|swan_\w+)\.63|(^|[._-])fort\.7[13]\b", re.I
 )
-_STATION_NAME = re.compile(r"(\.|fort_?)61\b", re.I)
+_STATION_NAME = re.compile(r"fort[._]?61(?!\d)|\.61(\.gz|\.txt)?$", re.I)
 _SPARSE_WORDS = 4
 
 

@@ -22,24 +22,26 @@ _ROWS = 2**14
 
 def write_geojson(path: Path, table: pa.Table, lineage: Mapping[str, Any], mesh: Mesh | None) -> None:
     points = _points(path, table, mesh)
-    encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.write(f'{{"type":"FeatureCollection","lineage":{to_json(lineage)},"features":[')
         for first in range(0, len(table), _ROWS):
-            rows = pa.table([_for_json(column) for column in table.slice(first, _ROWS).columns], table.column_names)
-            block = points[first : first + _ROWS]
-            features = [
-                {
-                    "type": "Feature",
-                    "geometry": {"type": "Point", "coordinates": at} if placed else None,
-                    "properties": row,
-                }
-                for at, placed, row in zip(
-                    block.tolist(), np.isfinite(block.sum(axis=1)), rows.to_pylist(), strict=True
-                )
-            ]
-            file.write(("," if first else "") + encode(features)[1:-1])
-        file.write("]}\n")
+            features = _features(table.slice(first, _ROWS), points[first : first + _ROWS])
+            file.write((",\n" if first else "\n") + ",\n".join(features))
+        file.write("\n]}\n")
+
+
+def _features(table: pa.Table, points: Floats) -> list[str]:
+    """Joined column by column, which is far faster than encoding a dictionary for each row."""
+    lon, lat = (_json(pa.chunked_array([axis])) for axis in points.T)
+    point = pc.binary_join_element_wise('{"type":"Point","coordinates":[', lon, ",", lat, "]}", "")
+    pieces = [
+        '{"type":"Feature","geometry":',
+        pc.if_else(np.isfinite(points.sum(axis=1)), point, "null"),
+        ',"properties":{',
+    ]
+    for index, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
+        pieces += [f"{',' if index else ''}{json.dumps(name)}:", _json(column)]
+    return pc.binary_join_element_wise(*pieces, "}}", "").to_pylist()
 
 
 def _points(path: Path, table: pa.Table, mesh: Mesh | None) -> Floats:
@@ -56,9 +58,11 @@ def _points(path: Path, table: pa.Table, mesh: Mesh | None) -> Floats:
     return np.column_stack([np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon), lat])
 
 
-def _for_json(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """JSON has no infinity. Single precision goes by way of text, or 0.1 would be written as 0.10000000149."""
+def _json(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Each value as JSON text. JSON has no infinity, so that is null too."""
     column = for_text_formats(column)
-    if pa.types.is_float32(column.type):
-        column = column.cast(pa.string()).cast(pa.float64())
-    return pc.if_else(pc.is_finite(column), column, None) if pa.types.is_floating(column.type) else column
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_finite(column), column, None)
+    elif not pa.types.is_integer(column.type):
+        column = pa.chunked_array([[json.dumps(value) for value in column.to_pylist()]], pa.string())
+    return column.cast(pa.string()).fill_null("null")

@@ -8,7 +8,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from surgefuse.arrays import Bools, Floats
+from surgefuse.arrays import Bools, Floats, Ints
 from surgefuse.bus.entry import Entry
 from surgefuse.bus.view import View
 from surgefuse.cache import Cache
@@ -41,7 +41,15 @@ class ImputedRun:
 
     def levels(self, method: str) -> Floats:
         """The complete float32 field under one of `surgefuse.imputation.METHODS`. Do not write to it."""
-        return {"neighbours": lambda: self._neighbours_m, "all_nodes": lambda: self._all_nodes_m}[method]()
+        return self._all_nodes_m if method == "all_nodes" else self._neighbours_m
+
+    def levels_at(self, method: str, nodes: Ints) -> Floats:
+        """`levels(method)[nodes]`, without building and keeping the whole field."""
+        level_m = self._neighbours_m[nodes]
+        if method == "all_nodes":
+            dry = ~self.wet[nodes]
+            level_m[dry] = self._all_nodes_at_dry_m[np.searchsorted(np.flatnonzero(~self.wet), nodes[dry])]
+        return level_m
 
     @cached_property
     def _all_nodes_m(self) -> Floats:

@@ -8,6 +8,7 @@ from surgefuse.imputation import impute
 from surgefuse.messages.documents import Document
 from surgefuse.messages.studies import PEAKS, RUNS, RunMeta
 from surgefuse.messages.topology import TOPOLOGY
+from surgefuse.products.studies import ImputedRun
 from surgefuse_services.local import local_client
 from tests.support.meshes import flood
 from tests.support.processes import eventually
@@ -32,6 +33,14 @@ def test_the_product_follows_corrections_settings_and_withdrawals(client):
     studies.withdraw_runs("coast", ["a"])
     with pytest.raises(NotFoundError):
         studies.imputed_run("coast", "a")
+
+
+def test_levels_at_some_nodes_equal_those_of_the_whole_field():
+    wet = np.array([True, False, False, True, False])
+    run = ImputedRun(RunMeta(run="a", fidelity=1), wet, np.arange(5.0), np.array([10.0, 20, 40]))
+    assert run.levels_at("all_nodes", np.array([4, 0, 2])).tolist() == [40, 0, 20]
+    assert run.levels("all_nodes").tolist() == [0, 10, 20, 3, 40]
+    assert run.levels("neighbours").tolist() == [0, 1, 2, 3, 4]
 
 
 def test_runs_written_straight_to_the_log_wait_for_their_study_and_bad_ones_are_set_aside(tmp_path):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +11,7 @@ import typer
 
 from surgefuse.errors import InputError
 from surgefuse_services.cli import output
-from surgefuse_services.cli.reader_options import Column, DateOrder, Datum, Units, Zone, hints_of
+from surgefuse_services.cli.reader_options import Column, DateOrder, Datum, Units, Zone, hints_of, offsets_of, period_of
 from surgefuse_services.cli.session import Out, Session
 
 if TYPE_CHECKING:
@@ -59,7 +58,7 @@ def add(
     session: Session = context.obj
     if preliminary and verified:
         raise InputError("--preliminary and --verified contradict each other; give one")
-    offsets, hints = _offsets(offset or []), hints_of(station, datum, units, tz, date_order, column)
+    offsets, hints = offsets_of(offset or []), hints_of(station, datum, units, tz, date_order, column)
     read = [file for path in output.counted(files or [], "Reading") for file in read_gauge_files(path, hints)]
     batches = uploads(read, station, Flag.PRELIMINARY if preliminary else Flag.VERIFIED if verified else None)
     if len(batches) > 1 and (lon is not None or lat is not None or offsets or name):
@@ -73,13 +72,6 @@ def add(
                 _send(client, batch, given | {"validate_only": True})
         receipts = [_send(client, batch, given) for batch in batches]
     _report(session, batches, receipts)
-
-
-def _offsets(texts: list[str]) -> dict[str, float]:
-    try:
-        return {target: float(metres) for target, metres in (text.rsplit("=", 1) for text in texts)}
-    except ValueError:
-        raise InputError(f"--offset {' '.join(texts)}: write each as DATUM=METRES, such as MSL=0.08") from None
 
 
 def _send(client: Client, batch: Upload, given: dict[str, Any]) -> Receipt:
@@ -152,7 +144,7 @@ def series(
 
     session: Session = context.obj
     _check(out)
-    period = _period(start, end)
+    period = period_of(start, end)
     with session.connect("Reading the series") as client:
         result = client.gauges.series(station, *period, datum=datum)
     table, summary = result.table, result.summary
@@ -187,24 +179,10 @@ def withdraw(
     session: Session = context.obj
     if time and (start or end):
         raise InputError("--time stands in place of --start and --end; give one or the other")
-    period = _period(time or start, time or end)
+    period = period_of(time or start, time or end)
     with session.connect("Withdrawing") as client:
         receipt = client.gauges.withdraw(station, *period, whole_station=whole)
     output.show_receipt(session, receipt, f"Withdrew {receipt.summary['withdrawn']:,} readings of station {station}")
-
-
-def _period(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
-    def moment(text: str | None, day_ends: bool) -> datetime | None:
-        if text is None:
-            return None
-        try:
-            given = datetime.fromisoformat(text)
-            given = given.replace(hour=23, minute=59, second=59) if day_ends and len(text) <= 10 else given
-            return given.astimezone(UTC) if given.tzinfo else given.replace(tzinfo=UTC)
-        except (ValueError, OverflowError):
-            raise InputError(f"{text!r} is not a time; write it as 2024-09-01T06:00") from None
-
-    return moment(start, False), moment(end, True)
 
 
 def _check(out: Path | None) -> None:

@@ -1,10 +1,13 @@
-"""The flags that supply what a gauge file does not say."""
+"""The flags that supply what a gauge file does not say, and those for periods and datum offsets."""
 
 from __future__ import annotations
 
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
+
+from surgefuse.errors import InputError
 
 if TYPE_CHECKING:
     from surgefuse.formats.gauges import Hints
@@ -30,3 +33,24 @@ def hints_of(
         if value is not None:
             check(value)
     return Hints(None if station is None else require_name(station, "station"), datum, units, zone, date_order, column)
+
+
+def offsets_of(texts: list[str]) -> dict[str, float]:
+    try:
+        return {target: float(metres) for target, metres in (text.rsplit("=", 1) for text in texts)}
+    except ValueError:
+        raise InputError(f"--offset {' '.join(texts)}: write each as DATUM=METRES, such as MSL=0.08") from None
+
+
+def period_of(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
+    def moment(text: str | None, day_ends: bool) -> datetime | None:
+        if text is None:
+            return None
+        try:
+            given = datetime.fromisoformat(text)
+            given = given.replace(hour=23, minute=59, second=59) if day_ends and len(text) <= 10 else given
+            return given.astimezone(UTC) if given.tzinfo else given.replace(tzinfo=UTC)
+        except (ValueError, OverflowError):
+            raise InputError(f"{text!r} is not a time; write it as 2024-09-01T06:00") from None
+
+    return moment(start, False), moment(end, True)

@@ -20,9 +20,11 @@ _SETTINGS = {"minimum_coverage": MINIMUM_COVERAGE}
 
 def plan(view: View) -> Iterator[Job[Any]]:
     station = station_facts(view, view.key)
+    products = _Products(view)
     if station.exists:
-        products = _Products(view)
         yield Job(ANNUAL_MAXIMA, "", [station.basis], products.for_return_levels)
+    # A feed that has never answered is listed too, so that its error shows.
+    if station.exists or station.feed:
         yield Job(STATION_SUMMARIES, "", [station.basis], products.summary)
 
 

@@ -14,7 +14,7 @@ from surgefuse.errors import InputError
 from surgefuse.formats.cells.load import load_sheet
 from surgefuse.formats.cells.sheet import Sheet, as_mask
 from surgefuse.formats.table import LAT, LON, Column, count_known, typed_table
-from surgefuse.formats.text import PathLike, read_bytes
+from surgefuse.formats.text import PathLike, read_bytes, within_memory
 from surgefuse.formats.units import metres_per
 from surgefuse.gauges.datums import STANDARD_DATUMS, datum_name, standard_datum
 
@@ -51,10 +51,11 @@ def read_marks(path: PathLike, *, units: str | None = None, datum: str | None = 
     `units` is the unit of a column named just `level`. `datum` is the datum of a file that names none, and picks
     among those of a file that names several.
     """
-    return marks_of(load_sheet(read_bytes(path), str(path), known_mark_columns), units=units, datum=datum)
+    with within_memory(path):
+        return _marks(load_sheet(read_bytes(path), str(path), known_mark_columns), units=units, datum=datum)
 
 
-def marks_of(sheet: Sheet, *, units: str | None = None, datum: str | None = None) -> Marks:
+def _marks(sheet: Sheet, *, units: str | None = None, datum: str | None = None) -> Marks:
     rows = len(sheet.lines)
     limits.require_within(rows, MAX_MARKS, f"{sheet.name}: marks")
     is_stn = count_known([_ENVIRONMENT], sheet.keys) > 0

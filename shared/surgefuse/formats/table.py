@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -16,7 +17,7 @@ from surgefuse.formats.cells.load import load_sheet
 from surgefuse.formats.cells.numbers import blank_cells, holds_numbers, read_numbers
 from surgefuse.formats.cells.sheet import Sheet, as_mask, column_key, shown
 from surgefuse.formats.cells.times import read_clock_times
-from surgefuse.formats.text import UNDECODED, PathLike, read_bytes
+from surgefuse.formats.text import UNDECODED, PathLike, read_bytes, within_memory
 from surgefuse.formats.units import metres_per, unit_symbol
 
 log = logging.getLogger(__name__)
@@ -43,12 +44,14 @@ class Column:
     def scale_of(self, key: str) -> float | None:
         """The factor that converts the column headed `key` into this one, or None if it is another column."""
         stem, _, last = key.rpartition("_")
-        for name in map(column_key, (self.name, *self.aliases)):
-            if key.replace("_", "") == name.replace("_", ""):
-                return 1.0
-            if name.endswith("_m") and unit_symbol(last) and stem.replace("_", "") == name[:-2].replace("_", ""):
-                return metres_per(last)
-        return None
+        if key.replace("_", "") in self._spellings:
+            return 1.0
+        return metres_per(last) if unit_symbol(last) and self._spellings.get(stem.replace("_", "") + "m") else None
+
+    @cached_property
+    def _spellings(self) -> dict[str, bool]:
+        """Each name with its words run together, and whether it is in metres."""
+        return {key.replace("_", ""): key.endswith("_m") for key in map(column_key, (self.name, *self.aliases))}
 
 
 def _in_degrees(*names: str) -> tuple[str, ...]:
@@ -75,10 +78,11 @@ def read_table(
 
     Raises `InputError`, naming the line, the value and the remedy, for anything that cannot be read with certainty.
     """
-    sheet = load_sheet(read_bytes(path), str(path), lambda keys: count_known(columns, keys))
-    if max_rows is not None:
-        limits.require_within(len(sheet.lines), max_rows, f"{path}: rows")
-    table = typed_table(sheet, columns, others=others)
+    with within_memory(path):
+        sheet = load_sheet(read_bytes(path), str(path), lambda keys: count_known(columns, keys))
+        if max_rows is not None:
+            limits.require_within(len(sheet.lines), max_rows, f"{path}: rows")
+        table = typed_table(sheet, columns, others=others)
     _require_unique(sheet, table, [name for name in unique if name in table.column_names])
     return table.append_column("line", pa.array(sheet.lines)) if lines else table
 

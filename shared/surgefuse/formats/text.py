@@ -120,6 +120,15 @@ def open_utf8(path: PathLike) -> Iterator[io.BufferedReader]:
             yield io.BufferedReader(_Blocks(text.encode() for text in texts), _BLOCK_BYTES)
 
 
+@contextmanager
+def within_memory(path: PathLike) -> Iterator[None]:
+    """Refuse a file that is within the limits, but too large for the memory that this process may use."""
+    try:
+        yield
+    except MemoryError:
+        raise LimitError(f"{path}: is past the limit of this process's memory; split the file") from None
+
+
 def read_head(path: PathLike, size: int = 65536) -> bytes:
     """The first `size` unpacked bytes, by which a file's kind is recognised."""
     with open_binary(path) as stream:

@@ -64,6 +64,7 @@ class Revisit(Meta):
     product: Literal["water_level", "hourly_height"]
     start_s: Seconds
     end_s: Seconds
+    due_s: Seconds
     is_gap: bool = False
     tries: int = 0
 
@@ -73,7 +74,6 @@ class FeedState(Meta):
 
     since_s: Seconds
     reached_s: Seconds
-    revisited_s: Seconds = 0
     revisits: tuple[Revisit, ...] = ()
     error: str = ""
 

@@ -71,15 +71,18 @@ def _candidates(lines: list[str], separator: str, recognise: Recogniser) -> Iter
         if 2 * sum(map(is_value, cells)) >= len(cells):
             continue
         known = recognise([column_key(cell) for cell in cells])
+        if not known and any(re.match(r"[-+]?[.,]?\d+([^\w]|$)", cell) for cell in cells):
+            continue
         if not known and index and _is_units(cells) and not any(map(is_value, rows[index - 1][1])):
             continue
         below = rows[index + 1 : index + 3]
         units_line, units = below.pop(0) if below and _is_units(below[0][1]) else (number, [])
         first = below[0][1] if below else []
-        has_values = any(map(is_value, first))
+        values = sum(map(is_value, first))
+        has_values = values > 0
         fits = has_values and len(first) == len(cells)
         # A title splits at spaces into words that may happen to be headings.
         if (separator == SPACES and not fits) or not (known or has_values):
             continue
-        rank = (known, has_values and len(cells) > 1, separator != SPACES, len(cells), fits, -number)
+        rank = (known, has_values and len(cells) > 1, separator != SPACES, len(cells), values, fits, -number)
         yield rank, Header(separator, tuple(cells), tuple(units), number, units_line + 1)

@@ -1,5 +1,7 @@
 """From a file's bytes to a sheet, whatever the file is called."""
 
+import re
+
 from surgefuse.errors import InputError
 from surgefuse.formats.cells import parquet
 from surgefuse.formats.cells.delimited import split_text
@@ -24,7 +26,7 @@ def table_text(data: bytes, name: str) -> str:
     head = text[:4096]
     if head.lstrip()[:14].casefold().startswith(("<!doctype", "<html", "<?xml")):
         kind = "a web page or XML"
-    elif sum(character < "\t" for character in head) > max(8, len(head) // 50):
+    elif len(re.findall("[\x00-\x08]", head)) > max(8, len(head) // 50):
         kind = "binary data"
     if kind:
         raise InputError(f"{name}: is {kind}, not a table; save the table as CSV, TSV or Parquet")

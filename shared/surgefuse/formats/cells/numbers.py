@@ -36,10 +36,17 @@ def read_numbers(sheet: Sheet, column: int, peers: Sequence[int] = (), whole: bo
     if whole:
         sheet.refuse(column, np.abs(values - np.rint(values)) > 0, "is not a whole number; write plain digits")
         sheet.refuse(column, np.abs(values) > 2**53, "is too large; correct it")
-    elif any(_shows_decimal(sheet.columns[peer], ",") for peer in peers if peer != column):
-        doubtful = matching(cells, _grouping(".")) & (not _shows_decimal(cells, "."))
-        sheet.refuse(column, doubtful, "has a point in a table of decimal commas; remove thousands separators")
+    elif _points_may_group(sheet, cells, [peer for peer in peers if peer != column]):
+        problem = "may have a decimal point or a thousands separator; write 1234, or use one decimal mark throughout"
+        sheet.refuse(column, matching(cells, _grouping(".")), problem)
     return values
+
+
+def _points_may_group(sheet: Sheet, cells: pa.Array, peers: Sequence[int]) -> bool:
+    """Whether "1.234" is in doubt: beside decimal commas, or beside "987" in a table with the European separator."""
+    doubt = any(_shows_decimal(sheet.columns[peer], ",") for peer in peers)
+    doubt = doubt or (sheet.separator == ";" and bool(matching(cells, r"[-+]?\d{3}").any()))
+    return doubt and not _shows_decimal(cells, ".")
 
 
 def _grouping(mark: str) -> str:
@@ -49,6 +56,8 @@ def _grouping(mark: str) -> str:
 def _shows_decimal(cells: pa.Array, mark: str) -> bool:
     """Whether some cell uses `mark` where it cannot be a thousands separator."""
     candidates = cells.filter(pc.match_substring(cells, mark))
+    if not len(candidates):
+        return False
     decimal = matching(candidates, rf"{_SIGN}[\d., ]*[{mark}]\d*([ed][-+]?\d+)?")
     return bool((decimal & ~matching(candidates, _grouping(mark))).any())
 

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -14,6 +15,7 @@ _EPOCH = datetime(1970, 1, 1)
 _DAY_S = 86400
 
 
+@lru_cache(maxsize=32)
 def zone_named(name: str) -> tzinfo:
     """UTC, an IANA zone in any letter case, or a fixed offset such as UTC-05:00."""
     wanted = name.strip().casefold()

@@ -58,6 +58,9 @@ def _is_data(inner: str) -> bool:
 def _zip_members(path: PathLike) -> Iterator[tuple[str, int, IO[bytes] | None]]:
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
+            # `zipfile` puts no bound on what one block of the other methods unpacks to.
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise NotImplementedError
             with archive.open(member) as stream:
                 yield member.filename, member.file_size, None if member.is_dir() else stream
 

@@ -28,7 +28,8 @@ def read_clock(
         clocks = [index for index in columns + roles.get("hour", []) if index not in dated]
         dated = dated or _dated(sheet, roles.get("other", []))
         if dated and clocks and not matching(sheet.columns[dated[0]][:1], ".*:.*").any():
-            columns = [dated[0], *clocks[:1], *roles.get("minute", [])[:1]]
+            minutes = roles.get("minute", [])[:1] if clocks[0] in roles.get("hour", []) else []
+            columns = [dated[0], clocks[0], *minutes]
             sheet = _joined(sheet, columns)
         else:
             columns = [_best_time_column(sheet, dated or columns)]

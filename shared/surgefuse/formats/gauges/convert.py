@@ -43,6 +43,10 @@ def converted(raw: RawRows, hints: Hints) -> GaugeFile:
     if present.sum() >= 10 and out_of_range(level_m[present]).mean() > 0.2:
         raise InputError(f"{name}: read as {units}, its levels swing by more than {RANGE_M:g} m; check --units")
 
+    written = raw.levels[present]
+    if scale < 0.01 and len(written) >= 3 and np.abs(written).max() < 20 and (written != np.rint(written)).any():
+        raise InputError(f"{name}: levels such as {written.max():g} are too small for {units}; check --units")
+
     time_s = _utc_seconds(raw, hints, present)
     flags = raw.flags.astype(np.uint8)
     kept = np.flatnonzero(present | (flags & np.uint8(Flag.VERIFIED) != 0))
@@ -82,7 +86,9 @@ def _fill_values(levels: Floats, scale: float) -> Bools:
         return absurd
     level_m = np.where(absurd, np.nan, levels) * scale
     others = level_m[~customary & ~np.isnan(level_m)]
-    low, high = (others.min() - 1, others.max() + 1) if len(others) else (-9, 9)
+    # Less than a day of levels may not have spanned the tide.
+    margin = 1.0 if len(others) >= 24 else 2.5
+    low, high = (others.min() - margin, others.max() + margin) if len(others) else (-9, 9)
     far = np.abs(level_m - np.median(others)) > RANGE_M if len(others) else False
     return absurd | (customary & ((level_m < low) | (level_m > high) | far))
 

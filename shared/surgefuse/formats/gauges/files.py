@@ -18,7 +18,7 @@ from surgefuse.formats.gauges.headerless import read_headerless
 from surgefuse.formats.gauges.headings import known_gauge_columns
 from surgefuse.formats.gauges.model import GaugeFile, Hints, RawRows
 from surgefuse.formats.gauges.tabular import read_gauge_table
-from surgefuse.formats.text import PathLike, read_bytes, read_head
+from surgefuse.formats.text import PathLike, read_bytes, read_head, within_memory
 from surgefuse.gauges.merge import distinct_rows
 from surgefuse.gauges.series import Series, iso_time
 
@@ -28,8 +28,13 @@ MAX_READINGS = 100_000_000
 def read_gauge_files(path: PathLike, hints: Hints) -> list[GaugeFile]:
     """The gauge file at `path`, or each one in the archive there. One bad member refuses the whole archive."""
     head = read_head(path)
-    if not is_archive(head):
+    with within_memory(path):
+        if is_archive(head):
+            return _read_archive(path, head, hints)
         return [read_gauge_bytes(read_bytes(path), str(path), hints)]
+
+
+def _read_archive(path: PathLike, head: bytes, hints: Hints) -> list[GaugeFile]:
     files, readings = [], 0
     for name, data in archive_members(path, head):
         files.append(read_gauge_bytes(data, name, hints))

@@ -16,7 +16,7 @@ from surgefuse.formats.gauges.tabular import read_gauge_table
 from surgefuse.gauges.series import Flag, flag_where
 
 _UHSLC_FILL = -32767
-_UHSLC_ROW = r"(1[789]|2\d)\d\d( \d\d?){3} (-?\d+(\.0)?|nan)"
+_UHSLC_ROW = r"(1[789]|2\d)\d\d(\.0)?( \d\d?(\.0)?){3} (-?\d+(\.0)?|-?\d\.?\d*e\+?\d+|nan)"
 _DATE = r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}"
 _LEVEL = r"([-+]?[\d.,]+|nan)"
 _GESLA_INTERPOLATED, _GESLA_DOUBTFUL, _GESLA_WRONG = 2, 3, 4

@@ -1,5 +1,6 @@
 """What a gauge table's headings mean: "water_level_STND_meters" is a level, a datum and a unit."""
 
+import re
 from dataclasses import dataclass
 
 from surgefuse.formats.units import unit_symbol
@@ -20,7 +21,7 @@ _ROLES = {
     "level": "waterlevel sealevel level wl observed observedwaterlevel observedsealevel watersurfaceelevation "
     "waterheight gageheight gaugeheight seasurfaceheight",
     "vague_level": "height elevation elev value v zeta ssh stage slev",
-    "quality": "quality q status",
+    "quality": "quality q qc status",
     "station": "station stationid site siteid siteno gauge",
     "lon": "lon longitude lng",
     "lat": "lat latitude",
@@ -45,13 +46,13 @@ class Heading:
 
 
 def parse_heading(key: str, unit_below: str = "") -> Heading:
-    words = key.split("_")
+    words = re.sub(r"(utc|gmt)[_\d]+$", r"\1", key).split("_")
     plain = [word for word in words if not (unit_symbol(word) or standard_datum(word) or word in _ZONE_WORDS)]
     role = _ROLE_OF.get("".join(words)) or _ROLE_OF.get("".join(word for word in plain if word not in _FILLERS))
     words += unit_below.split("_")
     units = {symbol for word in words if (symbol := unit_symbol(word))}
     return Heading(
-        role,
+        "vague_level" if role == "station" and units else role,
         units=" or ".join(sorted(units)) or None,
         datum=next(filter(None, map(standard_datum, words)), None),
         utc="utc" in words or "gmt" in words,

@@ -28,7 +28,8 @@ def read_gauge_table(sheet: Sheet, hints: Hints) -> RawRows:
     headings = [parse_heading(key, sheet.unit_below(index)) for index, key in enumerate(sheet.keys)]
     roles: Roles = {}
     for index, heading in enumerate(headings):
-        roles.setdefault(heading.role or "other", []).append(index)
+        is_chosen = hints.column is not None and column_key(hints.column) == column_key(sheet.headings[index])
+        roles.setdefault("chosen" if is_chosen else heading.role or "other", []).append(index)
     if not len(sheet.lines):
         raise InputError(f"{sheet.name}: has a header but no rows; export it again")
     sheet, station = _one_station(sheet, roles, hints)
@@ -68,7 +69,7 @@ def _level_columns(sheet: Sheet, roles: Roles, times: list[int], hints: Hints) -
     is_api = "date_time" in sheet.keys and ("sigma" in sheet.keys or "prediction" in sheet.keys)
     notes = []
     if hints.column:
-        found = [index for index, key in enumerate(sheet.keys) if key == column_key(hints.column)]
+        found = roles.get("chosen", [])
     elif "verified" in roles or "preliminary" in roles:
         return roles.get("verified", []) + roles.get("preliminary", []), "coops-web-export", []
     elif not (found := roles.get("level") or roles.get("vague_level", [])):

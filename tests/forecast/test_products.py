@@ -73,14 +73,14 @@ def test_misses_count_as_still_water():
 
 def test_a_storm_that_misses_is_a_calm_answer():
     result = forecast(toy_emulator(), Draws.of(np.empty((0, 5)), probability=0))
-    assert result.peak_m(10) == 0
+    assert result.peaks_m()["exceedance_10pct"] == 0
     assert not result.above_level[1].any()
     np.testing.assert_array_equal(result.above_ground[0], GROUND < 0)
 
 
 def test_draws_outside_the_runs_are_flagged_by_input():
     (note,) = forecast(toy_emulator(), Draws.of(toy_draws(50) + np.array([0, 0, 0, 200, 0]))).notes
-    assert "max_wind_kt (100%)" in note
+    assert "max_wind_kt (100% of them)" in note
 
 
 def test_a_later_landfall_is_less_certain_than_one_at_the_time_of_the_runs():

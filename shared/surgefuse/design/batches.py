@@ -1,6 +1,6 @@
 """The next storms to simulate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,10 @@ from surgefuse.emulation import FORECAST_TIME, Emulator, spread_nodes
 from surgefuse.errors import InputError
 from surgefuse.forecast.draws import Draws, latest_forecast_time, run_inputs
 from surgefuse.forecast.settings import DRAWS
+from surgefuse.gp.threads import one_blas_thread
 
 LARGEST_BATCH = 200
+LARGEST_INPUT = 1e15
 SEARCH_DRAWS, SEARCH_NODES, REPORT_NODES = 1000, 256, 1024
 CANDIDATE_DRAWS, CANDIDATES_ELSEWHERE = 300, 100
 SAME_STORM = 1e-3
@@ -30,6 +32,7 @@ class Design:
         current: The criterion now.
         after_pending: The criterion once the pending runs are in. The gains count from here.
         bounds: (inputs, 2), as used.
+        pending: Those of the pending runs that are not finished, under any id.
     """
 
     batch: Batch
@@ -37,8 +40,10 @@ class Design:
     current: float
     after_pending: float
     bounds: Floats
+    pending: Batch
 
 
+@one_blas_thread()
 def next_storms(
     emulator: Emulator,
     draws: Draws,
@@ -64,12 +69,14 @@ def next_storms(
     if count < 1 or criterion not in CRITERIA:
         raise InputError(f"a design needs a count of 1 or more, and the criterion {' or '.join(CRITERIA)}")
     limits.require_within(count, LARGEST_BATCH, "storms in a batch")
-    prices = _prices(emulator, costs, budget)
+    require_prices(costs or {}, budget, [level.fidelity for level in emulator.levels])
+    prices = dict(sorted(costs.items())) if costs else {emulator.fidelity: 1.0}
     box = input_bounds(emulator, bounds or {}, now)
     nothing = Batch(np.empty((0, len(box))), np.empty(0, int))
-    pending = pending or nothing
+    finished = Batch(run_inputs(emulator), np.array([run.fidelity for run in emulator.ensemble.runs]))
+    pending = pending[np.flatnonzero(~_repeats(pending, box, finished))] if pending else nothing
     if not len(draws):
-        return Design(nothing, np.empty(0), 0.0, 0.0, box)
+        return Design(nothing, np.empty(0), 0.0, 0.0, box, pending)
 
     def problem(most_draws: int, most_nodes: int) -> tuple[Uncertainty, Criterion]:
         few = Draws.of(draws.resampled(most_draws)) if len(draws) > most_draws else draws
@@ -77,7 +84,6 @@ def next_storms(
         uncertainty = Uncertainty(emulator, few.storms, nodes, pending)
         return uncertainty, Criterion(criterion, emulator, few.storms, few.weights, nodes)
 
-    finished = Batch(run_inputs(emulator), np.array([run.fidelity for run in emulator.ensemble.runs]))
     storms = _candidate_storms(draws, box, count, seed)
     candidates = Batch(np.tile(storms, (len(prices), 1)), np.repeat(list(prices), len(storms)))
     candidates = candidates[np.flatnonzero(~_repeats(candidates, box, finished, pending))]
@@ -93,19 +99,18 @@ def next_storms(
 
     uncertainty, measure = problem(DRAWS, REPORT_NODES)
     values = np.array([measure.value(share) for share in uncertainty.shares_left(batch)])
-    return Design(batch, -np.diff(values), measure.value(np.ones_like(uncertainty.variance)), float(values[0]), box)
+    return Design(
+        batch, -np.diff(values), measure.value(np.ones_like(uncertainty.variance)), float(values[0]), box, pending
+    )
 
 
 def input_bounds(emulator: Emulator, given: Mapping[str, tuple[float, float]], now: float | None) -> Floats:
     """(inputs, 2). The forecast time is not for a design to choose, so both its bounds are `now`."""
     names, runs = list(emulator.names), run_inputs(emulator)
     box = np.column_stack([runs.min(axis=0), runs.max(axis=0)])
-    for name, (low, high) in given.items():
-        if name not in names:
-            raise InputError(f"bounds: {name!r} is not an input; the study has {', '.join(names)}")
-        if not -np.inf < low <= high < np.inf:
-            raise InputError(f"bounds of {name}: {low:g} to {high:g} is not a range; give the lower value first")
-        box[names.index(name)] = low, high
+    require_bounds(given, names)
+    for name, pair in given.items():
+        box[names.index(name)] = pair
     if FORECAST_TIME in names:
         box[names.index(FORECAST_TIME)] = latest_forecast_time(emulator) if now is None else now
     return box
@@ -119,17 +124,22 @@ def rounded(storms: Floats, box: Floats) -> Floats:
     )
 
 
-def _prices(emulator: Emulator, costs: Mapping[int, float] | None, budget: float | None) -> dict[int, float]:
-    prices = dict(sorted(costs.items())) if costs else {emulator.fidelity: 1.0}
-    known = [level.fidelity for level in emulator.levels]
-    for fidelity, price in prices.items():
-        if fidelity not in known:
-            raise InputError(f"costs: the emulator does not use fidelity {fidelity}; give costs only for {known}")
+def require_bounds(bounds: Mapping[str, tuple[float, float]], names: Sequence[str]) -> None:
+    for name, (low, high) in bounds.items():
+        if name not in names:
+            raise InputError(f"bounds: {name!r} is not an input; the study has {', '.join(names)}")
+        if not -LARGEST_INPUT < low <= high < LARGEST_INPUT:
+            raise InputError(f"bounds of {name}: {low:g} to {high:g} is not a range; give the lower value first")
+
+
+def require_prices(costs: Mapping[int, float], budget: float | None, fidelities: Sequence[int]) -> None:
+    for fidelity, price in costs.items():
+        if fidelity not in fidelities:
+            raise InputError(f"costs: the emulator does not use fidelity {fidelity}; give costs only for {fidelities}")
         if not 0 < price < np.inf:
             raise InputError(f"costs: {price:g} for fidelity {fidelity} is no cost; give a number above 0")
-    if budget is not None and not budget >= min(prices.values()):
-        raise InputError(f"a budget of {budget:g} buys no run; raise it to {min(prices.values()):g} or more")
-    return prices
+    if budget is not None and not budget >= (cheapest := min(costs.values(), default=1)):
+        raise InputError(f"a budget of {budget:g} buys no run; raise it to {cheapest:g} or more")
 
 
 def _candidate_storms(draws: Draws, box: Floats, count: int, seed: int) -> Floats:

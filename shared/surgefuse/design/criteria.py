@@ -1,8 +1,10 @@
 """What a design minimises: the emulator's squared error, averaged over the forecast's draws and the nodes."""
 
+from math import factorial
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 
 from surgefuse.arrays import Floats, Ints
 from surgefuse.emulation import Emulator
@@ -11,6 +13,7 @@ CriterionName = Literal["e-imse", "imse"]
 CRITERIA: tuple[CriterionName, ...] = get_args(CriterionName)
 LARGEST_LOG_VARIANCE = 2.0
 """Beyond this, exp(2 v) would hand the whole design to one wild draw."""
+SERIES_TERMS = 14
 
 
 class Criterion:
@@ -31,20 +34,20 @@ class Criterion:
         importance = np.broadcast_to(chances[:, None] / len(nodes), variance.shape)
         if name == "e-imse":
             importance = importance * emulator.transform.slope(weights.mean @ loadings.mean) ** 2
-        self._saturates = name == "e-imse" and emulator.transform.name == "log"
-        if self._saturates:
-            self._importance = importance * np.exp(2 * np.minimum(variance, LARGEST_LOG_VARIANCE))
-            self._variance = variance
-        else:
-            self._per_draw = (importance * variance).sum(axis=1)
+        terms = 1
+        if name == "e-imse" and emulator.transform.name == "log":
+            terms, variance = SERIES_TERMS, np.minimum(variance, LARGEST_LOG_VARIANCE)
+            importance = importance * np.exp(2 * variance)
+        # As a power series in the share, each draw's sum over the nodes is done once and for all.
+        self._series, term = np.zeros((terms + 1, len(storms))), importance * variance
+        for power in range(1, terms + 1):
+            self._series[power] = term.sum(axis=1) * (-1) ** (power + 1) / factorial(power)
+            term *= variance
+        self._slope_series = polyder(self._series)
 
     def value(self, share: Floats) -> float:
-        if not self._saturates:
-            return float(self._per_draw @ share)
-        return -float(np.vdot(self._importance, np.expm1(-self._variance * share[:, None])))
+        return float(polyval(share, self._series, tensor=False).sum())
 
     def slopes(self, share: Floats) -> Floats:
         """d value / d share."""
-        if not self._saturates:
-            return self._per_draw
-        return (self._importance * self._variance * np.exp(-self._variance * share[:, None])).sum(axis=1)
+        return polyval(share, self._slope_series, tensor=False)

@@ -22,17 +22,15 @@ RIVALS = 4
 def nested_latin_hypercube(counts: Sequence[int], bounds: ArrayLike, seed: int = 0) -> Floats:
     """(counts[0], inputs) storms, of which the first counts[k] are to be run at fidelity k + 1 as well.
 
-    The smallest set is a maximin Latin hypercube. Each larger one adds points in the strata that are still empty, so
-    it is a Latin hypercube too (with three sets or more, if the counts divide each other), and is made maximin in its turn.
+    The smallest set is a maximin Latin hypercube. Each larger one adds points in the strata that are still empty and
+    is made maximin in its turn. With three sets or more, a few strata may double up unless the counts divide.
 
     Args:
         counts: Runs at each fidelity, lowest first; they may not rise.
         bounds: (inputs, 2) least and greatest values.
     """
     low, high = np.asarray(bounds, dtype=float).reshape(-1, 2).T
-    if not counts or min(counts) < 1 or any(higher > lower for lower, higher in pairwise(counts)):
-        raise InputError(f"the counts {list(counts)} must be 1 or more, and no higher at a higher fidelity")
-    limits.require_within(sum(counts), limits.RUNS, "runs in the design")
+    require_counts(counts)
     if not len(low) or not np.isfinite(high - low).all() or (high < low).any():
         raise InputError("each input needs finite bounds, the lower one first")
     random = np.random.default_rng(seed)
@@ -43,6 +41,12 @@ def nested_latin_hypercube(counts: Sequence[int], bounds: ArrayLike, seed: int =
             points = np.vstack([points, np.column_stack([_free_strata(axis, count, random) for axis in points.T])])
             _spread(points, fixed, random)
     return low + points * (high - low)
+
+
+def require_counts(counts: Sequence[int]) -> None:
+    if not counts or min(counts) < 1 or any(higher > lower for lower, higher in pairwise(counts)):
+        raise InputError(f"the counts {list(counts)} must be 1 or more, and no higher at a higher fidelity")
+    limits.require_within(sum(counts), limits.RUNS, "runs in the design")
 
 
 def _free_strata(taken: Floats, count: int, random: np.random.Generator) -> Floats:

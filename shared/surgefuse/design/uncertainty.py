@@ -1,7 +1,6 @@
 """The emulator's remaining error as one Gaussian process over storm and fidelity."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -37,7 +36,7 @@ class Uncertainty:
         weights = emulator.level_weights(nodes).mean(axis=1)
         weights = weights / weights.sum() if weights.sum() > 0 else np.full(len(weights), 1 / len(weights))
         self._levels = list(zip(emulator.levels, weights, strict=True))
-        self._with_targets = [partial(level.covariance, b=targets) for level in emulator.levels]
+        self._with_targets = [level.covariance_with(targets) for level in emulator.levels]
         self.variance = sum(w * (level.variance(targets) + level.nugget(targets)) for level, w in self._levels) + JITTER
         """Of each target, before the pending runs."""
         self.remaining = self.variance

@@ -10,7 +10,7 @@ import numpy as np
 from surgefuse.arrays import Floats
 from surgefuse.emulation import FORECAST_TIME
 from surgefuse.errors import InputError
-from surgefuse.forecast.draws import Draws
+from surgefuse.forecast.draws import CALENDAR_HOURS, Draws
 from surgefuse.forecast.gate import Gate, nearest_turn
 from surgefuse.forecast.landfall import Landfalls, draw_landfalls, epoch_hours
 from surgefuse.forecast.mapping import QUANTITIES, apply_rule, default_rules, describe_rule
@@ -22,8 +22,6 @@ GATE_MARGIN_DEGREES = 1.0
 """How far a default gate runs past the runs' landfalls. A storm that passes farther off is a miss."""
 SHORE_BANDS = 20
 STRAIGHT_ENOUGH = 0.2
-CALENDAR_HOURS = 20_000
-"""Forecast times nearer zero than this are hours on the user's own clock, not dates."""
 GIVE_A_GATE = "give --gate FILE (lon, lat along the coast) or --gate-lat"
 
 

@@ -13,6 +13,13 @@ from surgefuse.emulation import FORECAST_TIME, Emulator
 from surgefuse.errors import InputError
 
 WEIGHT = "weight"
+LABELS = ("draw", "run", "id", "storm", "member", "fidelity")
+CALENDAR_HOURS = 20_000
+"""Forecast times nearer zero than this are hours on the user's own clock, not dates."""
+LONGEST_LEAD_HOURS = 240
+NOTEWORTHY_SHARE = 0.05
+FAR_WIDTHS = 3
+"""One draw this many times the runs' range beyond it is worth a warning: it may be a fill value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +59,11 @@ class Draws:
     def from_columns(cls, columns: Mapping[str, ArrayLike], emulator: Emulator) -> Self:
         """From a user's table. With no forecast time, the draws land at that of the latest run."""
         given, notes = dict(columns), []
-        require_columns(list(given), emulator.names)
+        require_inputs(given, dict(zip(emulator.names, emulator.ensemble.runs[0].inputs, strict=True)))
         if FORECAST_TIME in emulator.names and FORECAST_TIME not in given:
             given[FORECAST_TIME] = np.full(np.shape(next(iter(given.values()))), latest_forecast_time(emulator))
             notes.append(f"The draws have no {FORECAST_TIME}, so that of the latest run is used.")
-        if unused := sorted(given.keys() - {*emulator.names, WEIGHT}):
+        if unused := sorted(given.keys() - {*emulator.names, WEIGHT, *LABELS}):
             notes.append(f"Columns that are not inputs of the study are ignored: {', '.join(unused)}.")
         weights = None if WEIGHT in emulator.names else given.get(WEIGHT)
         return cls.of(np.column_stack([given[name] for name in emulator.names]), weights, notes=notes)
@@ -70,9 +77,34 @@ class Draws:
         return self.storms[np.minimum(picks, len(self) - 1)]
 
 
-def require_columns(columns: Sequence[str], inputs: Sequence[str], source: str = "draws") -> None:
-    if missing := [name for name in inputs if name not in columns and name != FORECAST_TIME]:
-        raise InputError(f"{source}: no column for {', '.join(missing)}; give a column for each input of the study")
+def require_inputs(columns: Mapping[str, ArrayLike], run: Mapping[str, float]) -> None:
+    """Refuse draws that lack an input of the study's `run`, or whose forecast times are on another clock."""
+    if missing := [name for name in run if name not in columns and name != FORECAST_TIME]:
+        raise InputError(f"draws: no column for {', '.join(missing)}; give a column for each input of the study")
+    if FORECAST_TIME in run and FORECAST_TIME in columns:
+        dated = abs(run[FORECAST_TIME]) > CALENDAR_HOURS
+        if ((np.abs(columns[FORECAST_TIME]) > CALENDAR_HOURS) != dated).any():
+            clock = "dates, such as 2018-10-10T12:00Z" if dated else "plain hours"
+            raise InputError(f"draws: {FORECAST_TIME} is on another clock than the runs'; give {clock}")
+
+
+def extrapolation_notes(emulator: Emulator, draws: Draws) -> list[str]:
+    if not len(draws):
+        return []
+    runs, notes = run_inputs(emulator), []
+    far = (np.abs(draws.storms - runs.mean(axis=0)) > (FAR_WIDTHS + 0.5) * np.ptp(runs, axis=0)).any(axis=0)
+    outside = [
+        f"{name} ({100 * share:.3g}% of them{', some by far' if is_far else ''})"
+        for name, share, is_far in zip(emulator.names, draws.weights @ emulator.outside(draws.storms), far, strict=True)
+        if share > NOTEWORTHY_SHARE or (share and is_far)
+    ]
+    if outside:
+        notes.append(f"Draws lie outside the runs' range of {', '.join(outside)}. The emulator extrapolates there.")
+    if FORECAST_TIME in emulator.names:
+        lead = draws.weights @ draws.storms[:, emulator.names.index(FORECAST_TIME)] - latest_forecast_time(emulator)
+        if abs(lead) > LONGEST_LEAD_HOURS:
+            notes.append(f"Landfall is {abs(lead) / 24:,.0f} days from the latest run, so the runs may say little.")
+    return notes
 
 
 def run_inputs(emulator: Emulator) -> Floats:

@@ -60,8 +60,12 @@ class Gate:
         lengths = great_circle_km(self.start.real, self.start.imag, self.end.real, self.end.imag)
         before_km, reach = np.cumsum(lengths) - lengths, np.abs(self.end - self.start).max() / 2
         step, share, along_km = np.full(len(paths), -1), np.zeros(len(paths)), np.zeros(len(paths))
+        latitudes = np.concatenate([self.start.imag, self.end.imag])
+        south, north = latitudes.min() - 1e-9, latitudes.max() + 1e-9
         for at in range(paths.shape[1] - 1):
-            at_sea = np.flatnonzero(step < 0)
+            ends = paths[:, at : at + 2]
+            beside = (ends.imag.max(axis=1) >= south) & (ends.imag.min(axis=1) <= north)
+            at_sea = np.flatnonzero((step < 0) & beside)
             for offset in range(0, len(at_sea), DRAWS_AT_ONCE):
                 rows = at_sea[offset : offset + DRAWS_AT_ONCE]
                 here, move = paths[rows, at], paths[rows, at + 1] - paths[rows, at]

@@ -8,17 +8,18 @@ import numpy as np
 from scipy import special
 
 from surgefuse.arrays import Floats
-from surgefuse.emulation import FORECAST_TIME, Emulator
+from surgefuse.emulation import Emulator
 from surgefuse.errors import InputError
-from surgefuse.forecast.draws import Draws
+from surgefuse.forecast.draws import Draws, extrapolation_notes
 from surgefuse.forecast.settings import DRAWS, Thresholds
+from surgefuse.gp.threads import one_blas_thread
 
-NODES_PER_TASK = 4096
+MOST_THREADS = 8
+NODES_PER_TASK = 2048
 VALUES_PER_BLOCK = 2**19
 """Nodes times draws that one thread holds at once."""
 STILL_WATER_M = 0.0
 LARGEST_LATENT = 1e15
-NOTEWORTHY_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,28 +40,31 @@ class Forecast:
 
     def columns(self) -> dict[str, Floats]:
         """Every product, under the name that it has in files."""
-        titles = {percent: f"exceedance_{_label(percent)}pct" for percent in self.heights_m} | {50: "median"}
+        heights = {_statistic(percent): height for percent, height in self.heights_m.items()}
+        depths = {name: np.maximum(height - self.ground_m, 0).astype(np.float32) for name, height in heights.items()}
         return {
-            **{f"{titles[percent]}_m": height for percent, height in self.heights_m.items()},
-            **{
-                f"{titles[percent]}_depth_m": np.maximum(height - self.ground_m, 0).astype(np.float32)
-                for percent, height in self.heights_m.items()
-            },
+            **{f"{name}_m": height for name, height in heights.items()},
+            **{f"{name}_depth_m": depth for name, depth in depths.items()},
             "wet_probability": self.above_ground[0],
             **{f"level_over_{_label(level)}m_probability": chance for level, chance in self.above_level.items()},
             **{f"depth_over_{_label(depth)}m_probability": p for depth, p in self.above_ground.items() if depth},
         }
 
-    def peak_m(self, percent: float = 50) -> float | None:
-        """The greatest such height at any node that it wets."""
-        wet = self.heights_m[percent][self.above_ground[0] >= percent / 100]
-        return float(wet.max()) if len(wet) else None
+    def peaks_m(self) -> dict[str, float | None]:
+        """For each statistic, its greatest height at any node that it wets."""
+        wet = {percent: height[self.above_ground[0] > percent / 100] for percent, height in self.heights_m.items()}
+        return {_statistic(percent): float(height.max()) if len(height) else None for percent, height in wet.items()}
+
+
+def _statistic(percent: float) -> str:
+    return "median" if percent == 50 else f"exceedance_{_label(percent)}pct"
 
 
 def _label(value: float) -> str:
     return f"{value:g}".replace(".", "p").replace("-", "minus")
 
 
+@one_blas_thread()
 def forecast(emulator: Emulator, draws: Draws, thresholds: Thresholds | None = None) -> Forecast:
     """Products at every node, a block at a time, so that draws times nodes is never held."""
     thresholds = thresholds or Thresholds()
@@ -78,7 +82,7 @@ def forecast(emulator: Emulator, draws: Draws, thresholds: Thresholds | None = N
     if chance:
         limits_m[inside], passing = _given_a_hit(emulator, draws, bracket[inside], levels, depths)
     if chance < 1:
-        still = STILL_WATER_M > _marks_m(ground, levels, depths)
+        still = _marks_m(ground, levels, depths) < STILL_WATER_M
         passing = (chance * passing + (1 - chance) * still).astype(np.float32)
     heights = np.clip(np.float32(STILL_WATER_M), limits_m[0], limits_m[1])
     return Forecast(
@@ -88,16 +92,6 @@ def forecast(emulator: Emulator, draws: Draws, thresholds: Thresholds | None = N
         dict(zip(depths, passing[len(levels) :], strict=True)),
         (*draws.notes, *extrapolation_notes(emulator, draws)),
     )
-
-
-def extrapolation_notes(emulator: Emulator, draws: Draws) -> list[str]:
-    if not len(draws):
-        return []
-    shares = zip(emulator.names, draws.weights @ emulator.outside(draws.storms), strict=True)
-    outside = [f"{name} ({share:.0%})" for name, share in shares if share > NOTEWORTHY_SHARE and name != FORECAST_TIME]
-    if not outside:
-        return []
-    return [f"Draws lie outside the runs' range of {', '.join(outside)}. The emulator extrapolates there; add runs."]
 
 
 def _marks_m(ground_m: Floats, levels: list[float], depths: list[float]) -> Floats:
@@ -129,13 +123,15 @@ def _given_a_hit(
             emulator.transform.forward(_marks_m(ground[nodes], levels, depths)), emulator.wet_threshold(nodes)
         )
         marks = np.ascontiguousarray(marks.T, np.float32)
+        buffers = np.empty((2, step, size), np.float32)
         for at in range(0, len(marks), step):
             block = slice(at, at + step)
-            quantiles[nodes][block], passing[nodes][block] = summarise(
-                mean[block] @ mean_weights, np.dot(variance[block], variance_weights), noise, ranks, marks[block]
-            )
+            means, variances = buffers[:, : len(marks[block])]
+            np.dot(mean[block], mean_weights, out=means)
+            np.dot(variance[block], variance_weights, out=variances)
+            quantiles[nodes][block], passing[nodes][block] = summarise(means, variances, noise, ranks, marks[block])
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         list(pool.map(fill, range(0, len(ground), NODES_PER_TASK)))
     return emulator.transform.inverse(quantiles.T[rank_of]), passing.T
 

@@ -3,10 +3,9 @@
 import html
 import re
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
 
 from surgefuse.errors import InputError
-from surgefuse.formats.tracks.track import Fix, Quadrants, Track, implausible
+from surgefuse.formats.tracks.track import Fix, Quadrants, Track
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 EARLIEST, LATEST = timedelta(days=-1), timedelta(days=8)
@@ -77,13 +76,13 @@ def _track(title: re.Match[str], body: str, source: str) -> Track:
             fixes.append(_fix(where, block, issued, source))
         elif not _GONE.match(block):
             raise InputError(f"{source}: no time and position in 'VALID {block[:24]}'; fetch the advisory again")
-    for first, second in pairwise(fixes):
-        if second.time <= first.time:
-            raise InputError(f"{source}: {second.time:%d/%H%MZ} is out of order; fetch the advisory again")
 
     storm = _STORM.search(body)
     label = f"{title[1] or 'storm'} advisory {int(title[2])}"
-    return Track(storm[1] if storm else "", label, issued, base_time, tuple(fixes))
+    try:
+        return Track(storm[1] if storm else "", label, issued, base_time, tuple(fixes))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def _issue_time(body: str, source: str) -> datetime:
@@ -121,7 +120,7 @@ def _fix(where: re.Match[str], details: str | None, issued: datetime, source: st
         int(speed): (int(north_east), int(south_east), int(south_west), int(north_west))
         for speed, north_east, south_east, south_west, north_west in _ISOTACH.findall(details or "")
     }
-    fix = Fix(
+    return Fix(
         time,
         lon=float(where["lon"]) * (1 if where["east"] == "E" else -1),
         lat=float(where["lat"]) * (1 if where["north"] == "N" else -1),
@@ -129,6 +128,3 @@ def _fix(where: re.Match[str], details: str | None, issued: datetime, source: st
         pressure_mb=(int(pressure[1]) or None) if pressure else None,
         radii_nmi={speed: reach for speed, reach in radii.items() if any(reach)},
     )
-    if fault := implausible(fix):
-        raise InputError(f"{source}: at {time:%d/%H%MZ}, {fault}; fetch the advisory again")
-    return fix

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import pairwise
+
+from surgefuse.errors import InputError
 
 Quadrants = tuple[int, int, int, int]
 """Radii in nautical miles to the north-east, south-east, south-west and north-west."""
 
 HIGHEST_WIND_KT = 300
+FARTHEST_GALE_NMI = 2000
 PRESSURES_MB = (800, 1100)
 
 
@@ -44,6 +48,16 @@ class Track:
     base_time: datetime | None
     fixes: tuple[Fix, ...]
 
+    def __post_init__(self) -> None:
+        times = [fix.time for fix in self.fixes]
+        if not times or any(time.tzinfo is None for time in (*times, self.issued, self.base_time or self.issued)):
+            raise InputError(f"{self.label}: a track needs fixes, and times with a zone; give them in UTC")
+        for earlier, later in pairwise(times):
+            if later <= earlier:
+                raise InputError(f"{self.label}: {later:%d/%H%MZ} is out of order; give the fixes in order of time")
+        if fault := next(filter(None, map(implausible, self.fixes)), None):
+            raise InputError(f"{self.label}: {fault}; mend the track")
+
     @property
     def current(self) -> Fix:
         """The last fix that is not a forecast."""
@@ -60,10 +74,12 @@ def _time(fix: Fix) -> datetime:
 
 def implausible(fix: Fix) -> str | None:
     """What makes a fix impossible, if anything does."""
-    if abs(fix.lat) > 90 or abs(fix.lon) > 360:
+    if not (abs(fix.lat) <= 90 and abs(fix.lon) <= 360):
         return f"the position {fix.lat:g}, {fix.lon:g} is not on the globe"
     if fix.wind_kt is not None and not 0 < fix.wind_kt <= HIGHEST_WIND_KT:
         return f"a wind of {fix.wind_kt} kt is impossible"
     if fix.pressure_mb is not None and not PRESSURES_MB[0] <= fix.pressure_mb <= PRESSURES_MB[1]:
         return f"a pressure of {fix.pressure_mb} mb is impossible"
+    if not all(0 <= reach <= FARTHEST_GALE_NMI for radii in fix.radii_nmi.values() for reach in radii):
+        return f"the wind radii {fix.radii_nmi} are impossible"
     return None

@@ -1,0 +1,1 @@
+"""The design service: which storms to simulate next."""

@@ -1,0 +1,192 @@
+"""A study's design: by the emulator where there is one, and a Latin hypercube before that."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from surgefuse.arrays import Floats
+from surgefuse.bus.entry import Entry
+from surgefuse.bus.view import View
+from surgefuse.design import Batch, nested_latin_hypercube, next_storms
+from surgefuse.design.batches import input_bounds, require_bounds, rounded
+from surgefuse.emulation import FORECAST_TIME, MINIMUM_RUNS, Emulator
+from surgefuse.errors import NotEnoughDataError
+from surgefuse.forecast import Draws, Outlook
+from surgefuse.forecast.draws import CALENDAR_HOURS, LABELS, WEIGHT, extrapolation_notes, run_inputs
+from surgefuse.messages.designs import BATCHES, DESIGNS, PENDING_RUNS, BatchMeta, DesignMeta
+from surgefuse.messages.emulators import EMULATORS, EmulatorMeta
+from surgefuse.messages.forecasts import STORMS, StormMeta
+from surgefuse.messages.studies import IMPUTED_RUNS, STUDIES, RunMeta, StudyMeta, run_name, runs_table
+from surgefuse.products.emulators import load_emulator, study_of
+from surgefuse.products.forecasts import draws_columns, storm_outlook
+from surgefuse.runtime.jobs import Content, Job, fit_first
+
+DRAWS_TO_PLOT, EVEN_DRAWS = 400, 2000
+NOTEWORTHY_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What a study is asking for."""
+
+    study: StudyMeta
+    batch: BatchMeta
+    storm: Entry[StormMeta] | None
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {name: pair for name, pair in (self.study.bounds | self.batch.bounds).items() if name != FORECAST_TIME}
+
+    def meta(self, names: Sequence[str], box: Floats, **fields: object) -> DesignMeta:
+        bounds = {name: pair for name, pair in zip(names, box.tolist(), strict=True) if name != FORECAST_TIME}
+        storm = self.storm.meta.id if self.storm else None
+        return DesignMeta.model_validate({"request": self.batch.id, "storm": storm, "bounds": bounds, **fields})
+
+
+def plan(view: View) -> Iterator[Job[DesignMeta]]:
+    study, batch, storm, model = (view.get(topic) for topic in (STUDIES, BATCHES, STORMS, EMULATORS))
+    model = None if model is None or (model.problem and model.problem.kind == NotEnoughDataError.__name__) else model
+    if study is None or not (batch or (storm and model)):
+        return
+    standing = Standing(study.meta, batch.meta if batch else BatchMeta(), storm)
+    if model and standing.batch.criterion != "maximin":
+        pending = list(view.latest(PENDING_RUNS).values())
+        basis = [study, batch, storm, model, *pending]
+        yield Job(DESIGNS, "", basis, lambda: _sequential(view, standing, model, pending), quick=fit_first)
+    else:
+        runs = list(view.latest(IMPUTED_RUNS).values())
+        yield Job(DESIGNS, "", [study, batch, storm, *runs], lambda: _first_round(standing, runs))
+
+
+def _sequential(
+    view: View, standing: Standing, model: Entry[EmulatorMeta], listed: Sequence[Entry[RunMeta]]
+) -> Content[DesignMeta]:
+    emulator, batch = load_emulator(view, model), standing.batch
+    names = emulator.names
+    if standing.storm:
+        outlook = storm_outlook(study_of(view, model), standing.storm, emulator, model.meta.dated)
+    else:
+        outlook = _everywhere(emulator, standing)
+    design = next_storms(
+        emulator,
+        outlook.draws,
+        batch.count,
+        criterion="imse" if batch.criterion == "imse" else "e-imse",
+        bounds=standing.bounds,
+        now=max((time for time in (batch.forecast_time, outlook.now) if time is not None), default=None),
+        pending=_still_pending(view, emulator, listed),
+        costs=batch.costs,
+        budget=batch.budget,
+        seed=batch.seed,
+    )
+    runs = _runs_table(names, design.batch, model.meta.dated)
+    left = design.after_pending - np.cumsum(design.gains)
+    tables = {
+        "runs": runs,
+        "gains": _gains_table(runs, design.gains, left / (design.current or 1)),
+        "finished": _inputs_table(names, run_inputs(emulator)),
+        "pending": _inputs_table(names, design.pending.storms),
+        "draws": _inputs_table(names, outlook.draws.resampled(DRAWS_TO_PLOT if len(outlook.draws) else 0)),
+    }
+    notes = [*outlook.draws.notes, *extrapolation_notes(emulator, outlook.draws), *emulator.hyperparameters.warnings]
+    meta = standing.meta(
+        names,
+        design.bounds,
+        criterion=batch.criterion,
+        pending=len(design.pending),
+        current=design.current,
+        after_pending=design.after_pending,
+        expected=design.after_pending - design.gains.sum(),
+        advisory=outlook.statement or None,
+        warnings=[*notes, *_shortfalls(names, outlook.draws, design.bounds, len(runs), batch)],
+    )
+    return Content(meta, tables, f"{batch.criterion} for {emulator.hyperparameters.recipe}", batch.model_dump(), "")
+
+
+def _everywhere(emulator: Emulator, standing: Standing) -> Outlook:
+    box = input_bounds(emulator, standing.bounds, standing.batch.forecast_time)
+    storms = np.random.default_rng(standing.batch.seed).uniform(*box.T, (EVEN_DRAWS, len(box)))
+    note = "The study has no draws or advisory, so the design serves all storms within the bounds alike."
+    return Outlook(Draws.of(storms, notes=[note]), None, {})
+
+
+def _still_pending(view: View, emulator: Emulator, listed: Sequence[Entry[RunMeta]]) -> Batch:
+    finished = {run_name(run.id, run.fidelity) for run in emulator.ensemble.runs}
+    runs = []
+    for entry in listed:
+        if tuple(entry.meta.values) != emulator.names:
+            view.reject(entry, f"pending run {entry.name!r} does not have the study's inputs")
+        elif entry.name not in finished:
+            runs.append(entry.meta)
+    storms = np.reshape([[*run.values.values()] for run in runs], (len(runs), len(emulator.names)))
+    return Batch(storms, np.array([run.fidelity for run in runs], int))
+
+
+def _shortfalls(names: Sequence[str], draws: Draws, box: Floats, count: int, batch: BatchMeta) -> Iterator[str]:
+    if not len(draws):
+        yield "The storm misses the gate, so no run would improve its forecast."
+        return
+    if count < batch.count:
+        yield f"The budget and the bounds allow {count} of the {batch.count} runs."
+    beyond = draws.weights @ ((draws.storms < box[:, 0]) | (draws.storms > box[:, 1]))
+    if tight := [
+        name for name, share in zip(names, beyond, strict=True) if share > NOTEWORTHY_SHARE and name != FORECAST_TIME
+    ]:
+        yield f"Many draws lie beyond the design's bounds on {', '.join(tight)}; widen them with --bound if you can."
+
+
+def _first_round(standing: Standing, entries: Sequence[Entry[RunMeta]]) -> Content[DesignMeta]:
+    """Bounds come from the request, then the study, then the draws, then the runs."""
+    batch, runs = standing.batch, [entry.meta for entry in entries]
+    drawn = draws_columns(standing.storm) if standing.storm else {}
+    seen: Mapping[str, Sequence[float] | Floats] = {
+        name: [run.inputs[name] for run in runs] for name in (runs[0].inputs if runs else ())
+    } | {name: values for name, values in drawn.items() if name not in (*LABELS, WEIGHT, FORECAST_TIME)}
+    bounds = {name: (min(values), max(values)) for name, values in seen.items()} | standing.bounds
+    names = sorted(runs[0].inputs if runs else bounds)
+    if not names:
+        raise NotEnoughDataError("a first design needs the range of each input; give --bound INPUT=LOW:HIGH or --draws")
+    require_bounds(standing.bounds, names)
+    box = np.array([bounds[name] for name in names], float)
+    counts = (batch.count, *batch.nested)
+    storms = rounded(nested_latin_hypercube(counts, box, batch.seed), box)
+    rows = np.concatenate([np.arange(count) for count in counts])
+
+    times = [run.forecast_time for run in runs if run.forecast_time is not None]
+    now = max(times, default=None) if batch.forecast_time is None else batch.forecast_time
+    if now is not None:
+        storms = np.column_stack([storms, np.full(len(storms), now)])
+    dated = runs[0].dated if runs else abs(now or 0) > CALENDAR_HOURS
+    chosen = Batch(storms[rows], np.repeat(np.arange(len(counts)) + 1, counts))
+    table = _runs_table(names + [FORECAST_TIME] * (now is not None), chosen, dated)
+    fallback = f"The study has fewer than {MINIMUM_RUNS} runs at any fidelity, so this is a maximin Latin hypercube."
+    meta = standing.meta(names, box, criterion="maximin", warnings=[fallback] * (batch.criterion != "maximin"))
+    tables = {"runs": table, "gains": _gains_table(table[:0], np.empty(0), np.empty(0))}
+    return Content(meta, tables, "maximin Latin hypercube", batch.model_dump(), "")
+
+
+def _runs_table(names: Sequence[str], batch: Batch, dated: bool) -> pa.Table:
+    """A run is named after its storm, so that no two rounds clash and twins at two fidelities share a name."""
+    runs = []
+    for storm, fidelity in zip(batch.storms.tolist(), batch.fidelity.tolist(), strict=True):
+        inputs = dict(zip(names, storm, strict=True))
+        run, time = f"storm-{hashlib.sha256(repr(storm).encode()).hexdigest()[:10]}", inputs.pop(FORECAST_TIME, None)
+        runs.append(RunMeta(run=run, fidelity=fidelity, inputs=inputs, forecast_time=time, dated=dated))
+    table = runs_table(runs)
+    for name in names if not runs else ():
+        table = table.append_column(name, pa.array([], pa.float64()))
+    files = pa.array([f"runs/{run.run}-f{run.fidelity}.maxele.63" for run in runs], pa.string())
+    return table.add_column(2, "file", files)
+
+
+def _gains_table(runs: pa.Table, gains: Floats, shares_left: Floats) -> pa.Table:
+    return pa.table(
+        {"run": runs["run"], "fidelity": runs["fidelity"], "expected_gain": gains, "share_left": shares_left}
+    )
+
+
+def _inputs_table(names: Sequence[str], storms: Floats) -> pa.Table:
+    return pa.table(dict(zip(names, storms.T, strict=True)))

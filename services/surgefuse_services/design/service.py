@@ -1,0 +1,48 @@
+"""The design service and its gRPC methods."""
+
+from collections.abc import Iterator
+
+import grpc
+
+from surgefuse.errors import NotFoundError
+from surgefuse.messages.designs import BATCHES, DESIGN, DESIGNS
+from surgefuse.messages.forecasts import STORMS
+from surgefuse.products.emulators import require_emulator
+from surgefuse.products.studies import require_study
+from surgefuse.runtime.service import Context, Service, receive, reply
+from surgefuse.v1 import design_pb2 as pb
+from surgefuse.v1.design_pb2_grpc import DesignServiceServicer, add_DesignServiceServicer_to_server
+from surgefuse_services.design.plan import plan
+from surgefuse_services.design.requests import requested_documents
+
+_RECEIPT_KEYS = {STORMS.name: "storm", BATCHES.name: "request"}
+
+
+class _Designs(DesignServiceServicer):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def SetDesign(self, requests: Iterator[pb.SetDesignRequest], call: grpc.ServicerContext) -> pb.SetDesignResponse:
+        request, tables = receive(requests)
+        documents = requested_documents(self._context.view(request.study), request, tables)
+        named = {key: each.meta.id for each in documents if each.meta and (key := _RECEIPT_KEYS.get(each.topic.name))}
+        return pb.SetDesignResponse(receipt=self._context.write(documents, named))
+
+    def GetDesign(self, request: pb.GetDesignRequest, call: grpc.ServicerContext) -> Iterator[pb.GetDesignResponse]:
+        inputs = self._context.view(request.study)
+        require_study(inputs)
+        if not (inputs.get(BATCHES) or inputs.get(STORMS)):
+            raise NotFoundError(f"study {request.study!r} has no design; give --draws, --advisory or --count")
+        view = self._context.read(DESIGN, request.study, request.options, call)
+        entry = view.get(DESIGNS)
+        if entry is None:
+            require_emulator(view).meta  # noqa: B018 - raises the emulator's own problem, if it has one
+            raise NotFoundError(f"study {request.study!r} has no design yet; ask again, and wait for it")
+        tables = entry.tables()
+        yield from reply(
+            pb.GetDesignResponse, {"runs": tables["runs"], **tables}, entry.lineage, entry.meta.model_dump()
+        )
+
+
+def create(context: Context) -> Service:
+    return Service(lambda server: add_DesignServiceServicer_to_server(_Designs(context), server), plan)

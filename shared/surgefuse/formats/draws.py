@@ -1,0 +1,30 @@
+"""Tables of draws: a column for each storm input, and optionally `forecast_time` and `weight`."""
+
+import pyarrow as pa
+
+from surgefuse import limits
+from surgefuse.formats.cells.load import load_sheet
+from surgefuse.formats.runs import _has_dates as has_dates
+from surgefuse.formats.table import Column, count_known, typed_table
+from surgefuse.formats.text import PathLike, read_bytes
+
+_TEXT = [Column(name, "text", required=False, blanks=True) for name in ("run", "file", "draw")]
+_WEIGHT = Column("weight", required=False, low=0)
+
+
+def read_draws(path: PathLike) -> pa.Table:
+    """Every column of numbers, as float64. Forecast times that are dates become hours since 1970 UTC."""
+    sheet = load_sheet(read_bytes(path), str(path), lambda keys: count_known((*_TEXT, _WEIGHT), keys))
+    limits.require_within(len(sheet.lines), limits.DRAWS, f"{path}: draws")
+    time = Column("forecast_time", "time" if has_dates(sheet) else "number", required=False)
+    table = typed_table(sheet, (*_TEXT, _WEIGHT, time), others="numbers")
+    return in_hours(table.drop_columns([column.name for column in _TEXT if column.name in table.column_names]))
+
+
+def in_hours(table: pa.Table) -> pa.Table:
+    """The table with each column of times as hours since 1970 UTC."""
+    for index, field in enumerate(table.schema):
+        if pa.types.is_timestamp(field.type):
+            seconds = table[index].cast(pa.timestamp("s"), safe=False).cast(pa.int64()).to_numpy()
+            table = table.set_column(index, field.name, [seconds / 3600])
+    return table

@@ -8,9 +8,13 @@ import socket
 import subprocess
 import time
 import uuid
+from contextlib import closing, suppress
 from pathlib import Path
 
-from tests.support.processes import free_port
+from kafka import KafkaAdminClient
+from kafka.errors import KafkaError
+
+from tests.support.processes import eventually, free_port
 
 KAFKA_VERSION = "4.1.1"
 SLF4J_VERSION = "1.7.36"
@@ -136,6 +140,16 @@ class KafkaCluster:
             except OSError:
                 time.sleep(0.1)
         raise RuntimeError(f"broker {node} did not start:\n{(self._folder / f'broker-{node}.log').read_text()[-2000:]}")
+
+    def wait_until_in_sync(self):
+        """Until every partition has all its replicas again, so that another broker may be lost."""
+
+        def in_sync():
+            with suppress(KafkaError), closing(KafkaAdminClient(bootstrap_servers=self.brokers.split(","))) as admin:
+                partitions = (partition for topic in admin.describe_topics() for partition in topic["partitions"])
+                return all(len(partition["isr_nodes"]) == len(self.ports) for partition in partitions)
+
+        eventually(in_sync, timeout=180, pause=1)
 
     def kill(self, node):
         process = self.processes.pop(node)

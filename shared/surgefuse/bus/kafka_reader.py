@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from kafka import KafkaConsumer, TopicPartition
 
@@ -43,9 +44,14 @@ class KafkaReader:
 
     def ends(self, shards: Iterable[str]) -> Positions:
         partitions = self._partitions(shards)
-        with kafka_errors("say where its partitions end"):
-            ends = self._consumer.end_offsets(list(partitions), timeout_ms=_STALL_SECONDS * 1000)
-        return {name: ends[partition] for partition, name in partitions.items()}
+        deadline = time.monotonic() + _STALL_SECONDS
+        while time.monotonic() < deadline:
+            # kafka-python raises KeyError when it knows the leaders of only some partitions, and asks for the rest.
+            with suppress(KeyError), kafka_errors("say where its partitions end"):
+                ends = self._consumer.end_offsets(list(partitions), timeout_ms=_STALL_SECONDS * 1000)
+                return {name: ends[partition] for partition, name in partitions.items()}
+            time.sleep(0.02)
+        raise UnavailableError(f"Kafka has had no leader for one of {', '.join(partitions.values())}")
 
     def start(self, shards: Sequence[str], ends: Positions) -> None:
         """Read these shards from where the store stops. Of a last-message topic, only what precedes `ends` by one."""

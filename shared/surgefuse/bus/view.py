@@ -20,6 +20,7 @@ class View:
 
     def __init__(self, log: Log, key: str, settled: bool = True, pinned: Positions | None = None) -> None:
         self._log, self.key, self.settled = log, key, settled
+        self.store = log.store
         self._pinned = dict(pinned or {})
         log.store.keep_for(self)
 
@@ -31,12 +32,12 @@ class View:
     def _select(self, topic: Topic[M], columns: str, key: str | None, clause: str, *values: object) -> list[Entry[M]]:
         key = self.key if key is None else key
         name = shard(topic.name, self._log.partition_of(key))
-        rows = self._log.store.query(
+        rows = self.store.query(
             f"SELECT {columns} FROM documents INDEXED BY documents_by_name "
             f"WHERE shard = ? AND key = ? AND offset < ? {clause}",
             (name, key, self._ends([name])[name], *values),
         )
-        return [Entry(self._log.store, topic, *row[:10]) for row in rows]
+        return [Entry(self.store, topic, *row[:10]) for row in rows]
 
     def slots(self, topic: Topic[M], name: str | None = None, key: str | None = None) -> list[Entry[M]]:
         """By name, the last provisional and the last settled document, withdrawals included."""
@@ -89,17 +90,17 @@ class View:
         for name, end in self.cursor(topic, key, all_keys).items():
             offset, row_id = (after or {}).get(name, 0), -1
             while offset < end:
-                rows = self._log.store.query(
+                rows = self.store.query(
                     f"SELECT {COLUMNS}, rowid FROM documents INDEXED BY {source} shard = ? AND offset >= ? "
                     f"AND offset < ? AND (offset > ? OR rowid > ?) ORDER BY offset, rowid LIMIT {_PAGE}",
                     (*chosen, name, offset, end, offset, row_id),
                 )
-                yield from (Entry(self._log.store, topic, *row[:-1]) for row in rows)
+                yield from (Entry(self.store, topic, *row[:-1]) for row in rows)
                 offset, row_id = (rows[-1][1], rows[-1][-1]) if len(rows) == _PAGE else (end, -1)
 
     def reject(self, entry: Entry[Any], reason: str) -> None:
         """Report a well-formed document that cannot be used as a dead letter. The caller leaves it out."""
-        self._log.store.reject(entry.shard, entry.offset, reason)
+        self.store.reject(entry.shard, entry.offset, reason)
 
 
 def newest(slots: list[Entry[M]]) -> Entry[M] | None:

@@ -31,7 +31,7 @@ class WorkView(View):
         self._own = set(log.shards(flow.products, [log.partition_of(key)]))
 
     def _ends(self, shards: list[str]) -> Positions:
-        now = self._log.store.positions
+        now = self.store.positions
         return {name: now.get(name, 0) if name in self._own else self.inputs[name] for name in shards}
 
 

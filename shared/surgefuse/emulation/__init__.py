@@ -13,8 +13,11 @@ from surgefuse.emulation.nodes import spread_nodes
 from surgefuse.emulation.prediction import Prediction
 from surgefuse.emulation.regions import RegionalMeans, regional_means
 from surgefuse.emulation.selection import fit
+from surgefuse.emulation.sensitivity import Sensitivity, sensitivities
 from surgefuse.emulation.settings import MODELS, Hyperparameters, Recipe, Settings
+from surgefuse.emulation.storage import load, save
 from surgefuse.emulation.transforms import Transform
+from surgefuse.emulation.validation import Validation, validate, validate_on
 
 __all__ = [
     "FORECAST_TIME",
@@ -29,11 +32,18 @@ __all__ = [
     "Recipe",
     "RegionalMeans",
     "Run",
+    "Sensitivity",
     "Settings",
     "Transform",
+    "Validation",
     "Weights",
     "estimate",
     "fit",
+    "load",
     "regional_means",
+    "save",
+    "sensitivities",
     "spread_nodes",
+    "validate",
+    "validate_on",
 ]

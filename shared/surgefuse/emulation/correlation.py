@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from surgefuse.arrays import Floats
-from surgefuse.gp import Matern, PoweredExponential, ProductCorrelation
+from surgefuse.gp import Matern, PoweredExponential
 
 MATERN = Matern(2.5)
 LOG_RANGE_BOUNDS = (np.log(0.02), np.log(200.0))
@@ -86,8 +86,11 @@ class StormCovariance:
         if self.family.learned:
             matrix = MATERN(cdist(self._mapped(a), self._mapped(b))) * np.outer(self.amplitude(a), self.amplitude(b))
         else:
-            matrix = self._product(a, b)
-        return matrix * self._time_kernel(self._time_distance(a, b)) if self.family.timed else matrix
+            gaps = (np.abs(a[:, axis, None] - b[:, axis]) for axis in range(self.family.inputs))
+            matrix = MATERN.product(gaps, self.ranges, (len(a), len(b)))
+        if self.family.timed:
+            matrix *= self._time_kernel(np.abs(a[:, -1, None] - b[:, -1]) / self.ranges[-1])
+        return matrix
 
     def matrix(self, points: Floats) -> Floats:
         """The covariance matrix of distinct points, with the nugget."""
@@ -95,31 +98,50 @@ class StormCovariance:
         matrix[np.diag_indices_from(matrix)] *= 1 + self.nugget
         return matrix
 
-    def gradient(self, points: Floats, matrix: Floats, sensitivity: Floats) -> Floats:
-        """d f / d parameters, given `sensitivity` = d f / d K at `matrix` K = self.matrix(points)."""
+    def on_pairs(self, pairs: "Pairs") -> Floats:
+        """`matrix`, working out each pair once."""
+        if self.family.learned:
+            upper = MATERN(pdist(self._mapped(pairs.points)))
+        else:
+            upper = MATERN.product(pairs.gaps[: self.family.inputs], self.ranges, pairs.gaps.shape[1:])
+        if self.family.timed:
+            upper *= self._time_kernel(pairs.gaps[-1] / self.ranges[-1])
+        matrix = squareform(upper, checks=False)
+        np.fill_diagonal(matrix, 1 + self.nugget)
+        if self.family.learned:
+            amplitude = self.amplitude(pairs.points)
+            matrix *= np.outer(amplitude, amplitude)
+        return matrix
+
+    def gradient(self, pairs: "Pairs", matrix: Floats, sensitivity: Floats) -> Floats:
+        """d f / d parameters, given the symmetric `sensitivity` = d f / d K at `matrix` K = self.on_pairs(pairs)."""
         family, weighted = self.family, sensitivity * matrix
+        by_log = 2 * squareform(weighted, checks=False)
         gradient = np.zeros_like(self.parameters)
         gradient[family.nugget_at] = np.trace(weighted) * self.nugget / (1 + self.nugget)
         if family.timed:
-            lag = self._time_distance(points, points)
+            lag = pairs.gaps[-1] / self.ranges[-1]
             slope = self._time_kernel.log_slope(lag)
-            gradient[family.inputs] = np.vdot(weighted, slope)
+            gradient[family.inputs] = by_log @ slope
             log_lag = np.log(np.where(lag > 0, lag, 1))
-            gradient[family.nugget_at + 1] = -np.vdot(weighted, slope * log_lag) / self._time_kernel.power
+            gradient[family.nugget_at + 1] = -by_log @ (slope * log_lag) / self._time_kernel.power
         if family.learned:
-            gradient[: family.inputs], gradient[family.learned_from :] = self._learned_gradient(points, weighted)
+            by_ranges, by_geometry = self._learned_gradient(pairs.points, by_log, 2 * weighted.sum(axis=1))
+            gradient[: family.inputs], gradient[family.learned_from :] = by_ranges, by_geometry
         else:
-            gradient[: family.inputs] = self._product.log_gradient(points, weighted)
+            for axis in range(family.inputs):
+                gradient[axis] = by_log @ MATERN.log_slope(pairs.gaps[axis] / self.ranges[axis])
         return gradient
 
-    def _learned_gradient(self, points: Floats, weighted: Floats) -> tuple[Floats, Floats]:
+    def _learned_gradient(self, points: Floats, by_log: Floats, by_log_amplitude: Floats) -> tuple[Floats, Floats]:
         storms, mapped = points[:, : self.family.inputs], self._mapped(points)
-        s = np.sqrt(5) * cdist(mapped, mapped)
-        pull = weighted * (-5 * (1 + s) / (3 + s * (3 + s)))  # times d log m / d distance, over the distance
-        by_mapped = 2 * (pull.sum(axis=1)[:, None] * mapped - pull @ mapped)
+        s = np.sqrt(5) * pdist(mapped)
+        # The factor is d log m / d distance, over the distance.
+        pull = squareform(by_log * (-5 * (1 + s) / (3 + s * (3 + s))), checks=False)
+        by_mapped = pull.sum(axis=1)[:, None] * mapped - pull @ mapped
         by_mixed = by_mapped / self.ranges[: self.family.inputs]
         _, warp, mixing = self._learned
-        by_amplitude = 2 * weighted.sum(axis=1) @ np.clip(storms, -1, 1)
+        by_amplitude = by_log_amplitude @ np.clip(storms, -1, 1)
         by_warp = (by_mixed @ mixing.T * _bend(storms)).sum(axis=0)
         by_mixing = ((storms + warp * _bend(storms)).T @ by_mixed)[~np.eye(len(warp), dtype=bool)]
         return -(by_mapped * mapped).sum(axis=0), np.concatenate([by_amplitude, by_warp, by_mixing])
@@ -138,15 +160,17 @@ class StormCovariance:
         return (storms + warp * _bend(storms)) @ mixing / self.ranges[: self.family.inputs]
 
     @cached_property
-    def _product(self) -> ProductCorrelation:
-        return ProductCorrelation((MATERN,) * self.family.inputs, self.ranges)
-
-    @cached_property
     def _time_kernel(self) -> PoweredExponential:
         return PoweredExponential(float(self.parameters[self.family.nugget_at + 1]))
 
-    def _time_distance(self, a: Floats, b: Floats) -> Floats:
-        return np.abs(a[:, -1, None] - b[None, :, -1]) / self.ranges[-1]
+
+class Pairs:
+    """Points, with the (axes, pairs) `gaps` between them, which a fit would otherwise work out at every step."""
+
+    def __init__(self, points: Floats) -> None:
+        self.points = points
+        first, second = np.triu_indices(len(points), 1)
+        self.gaps = np.ascontiguousarray(np.abs(points[first] - points[second]).T)
 
 
 def _bend(storms: Floats) -> Floats:

@@ -64,12 +64,7 @@ def folds_by_round(
     storms: dict[bytes, list[Run]] = {}
     for run in ensemble.at_fidelity(hyperparameters.fidelities[-1]):
         storms.setdefault(run.inputs.tobytes(), []).append(run)
-    outline = hyperparameters.model_copy(
-        update={
-            "draws": (),
-            "recipe": hyperparameters.recipe.model_copy(update={"inference": "map", "augmentation": "em"}),
-        }
-    )
+    outline = hyperparameters.model_copy(update={"draws": (), "recipe": hyperparameters.recipe.quickest})
     for number in range(ROUNDS):
         hidden = list(storms)[number::ROUNDS]
         fitted = reestimate(_without(ensemble, hidden), outline) if refit else outline

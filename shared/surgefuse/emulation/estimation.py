@@ -21,10 +21,11 @@ from surgefuse.emulation.settings import Hyperparameters, Parameters, Recipe
 from surgefuse.emulation.space import InputSpace
 from surgefuse.emulation.transforms import TRANSFORMS
 from surgefuse.errors import NotEnoughDataError
+from surgefuse.gp.threads import one_blas_thread
 
 MINIMUM_RUNS = 5
 POSTERIOR_DRAWS = 16
-MOST_COMPONENTS, PATIENCE, WORTHWHILE_GAIN = 30, 3, 0.005
+MOST_COMPONENTS, PATIENCE, WORTHWHILE_GAIN = 24, 3, 0.01
 
 # For each principal component, the mode and the posterior at each fidelity.
 Fitted = list[tuple[list[Floats], list[Posterior]]]
@@ -51,6 +52,7 @@ def outline(ensemble: Ensemble, recipe: Recipe) -> Hyperparameters:
     )
 
 
+@one_blas_thread()
 def reestimate(ensemble: Ensemble, start: Hyperparameters) -> Hyperparameters:
     """`start`, with its correlation parameters estimated afresh from these runs."""
     recipe = start.recipe
@@ -91,7 +93,8 @@ def _by_node(training: Training, ground_m: Floats, rng: np.random.Generator) -> 
     nodes = _telling_nodes(training, ground_m)
     values = training.values(nodes)
     if training.recipe.model == "sep":
-        fit = LevelwiseFit(training, values, ScalePrior(0), lambda *_: half_cauchy, graph_of(training, nodes))
+        graph = graph_of(training, nodes, training.recipe.fit_neighbours)
+        fit = LevelwiseFit(training, values, ScalePrior(0), lambda *_: half_cauchy, graph)
     else:
         fit = LevelwiseFit(training, values, ScalePrior(training.recipe.scale_sd), lambda _, runs: jointly_robust(runs))
     return [fit.run(rng)]

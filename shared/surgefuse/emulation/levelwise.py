@@ -8,6 +8,7 @@ import numpy as np
 from surgefuse.arrays import Floats
 from surgefuse.emulation.augmentation import NodeFit, ScalePrior
 from surgefuse.emulation.autoregression import Autoregression
+from surgefuse.emulation.correlation import Pairs
 from surgefuse.emulation.layout import Stage
 from surgefuse.emulation.model import Training
 from surgefuse.emulation.nodes import spread_nodes
@@ -15,7 +16,7 @@ from surgefuse.emulation.posterior import Evidence, IndependentNodes, Neighbouri
 from surgefuse.emulation.priors import Prior
 from surgefuse.emulation.sparse_cholesky import Graph
 
-EM_ROUNDS, EM_TOLERANCE = 6, 0.03
+EM_ROUNDS, EM_TOLERANCE = 4, 0.1
 MCEM_ROUNDS, MCEM_COLUMNS, FEWEST_MCEM_DRAWS = 5, 4000, 5
 # The likelihood is cubic in the runs, and this many pin the ranges down.
 MOST_RUNS = 500
@@ -111,15 +112,15 @@ class LevelwiseFit:
         evidence: Evidence
         if self.graph is not None:
             columns = np.arange(len(sd))
-            evidence = NeighbouringNodes((values / np.maximum(sd, FLAT)).T[self.graph.order], self.graph)
+            evidence = NeighbouringNodes(values / np.maximum(sd, FLAT), self.graph)
         else:
             columns = np.flatnonzero(sd > FLAT) if (sd > FLAT).any() else np.arange(len(sd))
             evidence = IndependentNodes(
-                values[:, columns],
-                None if lower is None else (lower[rows] - lower[rows].mean(axis=0))[:, columns],
+                values.take(columns, axis=1),
+                None if lower is None else (lower[rows] - lower[rows].mean(axis=0)).take(columns, axis=1),
                 None if gaps is None else gaps[rows],
                 None if gap_variance is None else gap_variance[:, columns],
             )
         return Posterior(
-            self.training.family(level), points[rows], evidence, self.priors(level, len(rows)), len(columns)
+            self.training.family(level), Pairs(points[rows]), evidence, self.priors(level, len(rows)), len(columns)
         )

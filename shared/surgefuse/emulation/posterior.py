@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from surgefuse.arrays import Floats
 from surgefuse.emulation.augmentation import TINY
-from surgefuse.emulation.correlation import Family
+from surgefuse.emulation.correlation import Family, Pairs
+from surgefuse.emulation.nodes import ALL, blocks
 from surgefuse.emulation.priors import Prior, geometry_ridge
 from surgefuse.emulation.sparse_cholesky import ETA, Graph, Regressions
 from surgefuse.gp import Cholesky
@@ -61,30 +63,37 @@ class IndependentNodes(Evidence):
         return value, (residual @ residual.T + solved_lower @ solved_lower.T + through_gaps) / (2 * nodes)
 
 
-@dataclass(frozen=True, eq=False)
 class NeighbouringNodes(Evidence):
-    """nu/2 log d + 1/2 log |V^-1| for each node's regression on its neighbours (SEP's proposition 2.1).
+    """nu/2 log d + 1/2 log |V^-1| for each node's regression on its neighbours (SEP's proposition 2.1)."""
 
-    `rows` is (nodes, runs), in the graph's order.
-    """
-
-    rows: Floats
-    graph: Graph
+    def __init__(self, values: Floats, graph: Graph) -> None:
+        self._rows, self._graph = graph.arrange(values), graph
+        # Neighbourhoods overlap, so the products that they need are far fewer than their sizes add up to.
+        first, second = np.broadcast_arrays(graph.members[:, :, None], graph.members[:, None, :])
+        size = len(self._rows)
+        pairs, self._pair_of = np.unique(
+            np.minimum(first, second) * size + np.maximum(first, second), return_inverse=True
+        )
+        self._first, self._second = np.divmod(pairs, size)
 
     def __call__(self, precision: Floats, slopes: bool) -> tuple[float, Floats | None]:
-        nodes, runs = self.rows.shape
-        sizes, directions = np.linalg.eigh(precision)
-        whitener = directions * np.sqrt(np.maximum(sizes, 0))
-        whitened = self.rows @ whitener
-        around = self.graph.around(whitened)
-        fits, dof = Regressions.of(whitened, around), ETA + runs - 1
-        root = np.linalg.cholesky(fits.precision)
-        value = np.mean(dof / 2 * np.log(fits.squares) + np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1))
+        solved, dof = self._rows @ precision, ETA + len(precision) - 1
+        products = np.concatenate(
+            [
+                np.einsum("ij,ij->i", solved[self._first[part]], self._rows[self._second[part]])
+                for part, _ in blocks(ALL, len(self._first), 256)
+            ]
+        )
+        fits = Regressions.of(products[self._pair_of])
+        value = np.mean(dof * np.log(fits.squares) + np.linalg.slogdet(fits.precision)[1]) / 2
         if not slopes:
             return value, None
-        residual = (whitened - (fits.coefficients[:, None] @ around)[:, 0]) * np.sqrt(dof / fits.squares)[:, None]
-        spread = (np.linalg.inv(root) @ around).reshape(-1, runs)
-        return value, whitener @ (residual.T @ residual + spread.T @ spread) @ whitener.T / (2 * nodes)
+        contrast = np.column_stack([-fits.coefficients, np.ones(len(fits.squares))])
+        by_gram = contrast[:, :, None] * contrast[:, None, :] * (dof / fits.squares)[:, None, None]
+        by_gram[:, :-1, :-1] += np.linalg.inv(fits.precision)
+        by_pair = np.bincount(self._pair_of.ravel(), by_gram.ravel())
+        half = solved.T @ (sparse.csr_array((by_pair, (self._first, self._second)), (len(solved),) * 2) @ solved)
+        return value, (half + half.T) / (4 * len(fits.squares))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +101,7 @@ class Posterior:
     """Minus the log posterior, divided by `nodes`, the number of columns that count as evidence."""
 
     family: Family
-    points: Floats
+    pairs: Pairs
     evidence: Evidence
     prior: Prior
     nodes: int
@@ -114,7 +123,7 @@ class Posterior:
 
     def _evaluate(self, parameters: Floats, slopes: bool) -> tuple[float, Floats]:
         covariance = self.family(parameters)
-        matrix = covariance.matrix(self.points)
+        matrix = covariance.on_pairs(self.pairs)
         factor = Cholesky.of(matrix)
         precision = factor.inverse()
         by_mean = precision.sum(axis=1)
@@ -125,5 +134,5 @@ class Posterior:
         value += (factor.log_determinant + np.log(by_mean.sum())) / 2 + prior / self.nodes + ridge
         gradient = prior_slope / self.nodes + ridge_slope
         if pull is not None:
-            gradient += covariance.gradient(self.points, matrix, precision / 2 - pull)
+            gradient += covariance.gradient(self.pairs, matrix, precision / 2 - pull)
         return float(value), gradient

@@ -17,11 +17,11 @@ class Separable(Cokriging):
         return ScalePrior(0)
 
     def _patterns(self, nodes: Nodes) -> Sequence[Pattern]:
-        graph = graph_of(self.training, nodes)
+        graph = graph_of(self.training, nodes, self.training.recipe.neighbours)
         return [SparseCholesky(residuals, graph) for residuals in self._whitened_residuals(nodes)]
 
 
-def graph_of(training: Training, nodes: Nodes) -> Graph:
+def graph_of(training: Training, nodes: Nodes, neighbours: int) -> Graph:
     if training.points_km is None:
         raise InputError("the sep model needs the nodes' positions; give the ensemble a mesh or points_km")
-    return Graph.of(training.points_km[nodes], training.recipe.neighbours)
+    return Graph.of(training.points_km[nodes], neighbours)

@@ -25,7 +25,8 @@ class _Options(BaseModel):
     augmentation: Literal["em", "mcem"] = Field("em", description="How cokriging fills in missing low-fidelity runs.")
     inference: Literal["map", "mcmc"] = Field("map", description="Posterior mode, or Metropolis-Hastings draws.")
     mcmc_steps: int = Field(2000, ge=100, le=100_000, description="Length of each Metropolis-Hastings chain.")
-    neighbours: int = Field(6, ge=1, le=30, description="SEP: earlier nodes that each node is regressed on.")
+    neighbours: int = Field(3, ge=1, le=30, description="SEP: earlier nodes that each node is regressed on.")
+    fit_neighbours: int = Field(1, ge=1, le=30, description="SEP: the same, while the ranges are estimated.")
     components: int | None = Field(None, ge=1, le=200, description="NONSEP: principal components; None validates.")
     scale_sd: float | None = Field(1.0, gt=0, description="Prior sd of scale factors about 1; None is a flat prior.")
     independent_nodes: bool = Field(False, description="PP and cokriging: treat errors as independent, as published.")
@@ -51,6 +52,11 @@ class Recipe(_Options):
     transform: TransformName = "none"
     imputation: ImputationName = "neighbours"
     correlation: CorrelationName = "product"
+
+    @property
+    def quickest(self) -> "Recipe":
+        """The same model with nothing drawn at random, for the many fits of a cross-validation."""
+        return self.model_copy(update={"inference": "map", "augmentation": "em"})
 
     def __str__(self) -> str:
         return (

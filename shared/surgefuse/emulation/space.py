@@ -13,7 +13,7 @@ from surgefuse.errors import InputError
 # A space-filling design stops a little short of its bounds; a storm in that sliver is not an extrapolation.
 MARGIN = 0.02
 # Correlations vanish long before this many box widths, and the kernels' polynomials stay finite.
-FARTHEST = 1e6
+FARTHEST = 1e4
 
 
 class InputSpace(BaseModel, frozen=True):

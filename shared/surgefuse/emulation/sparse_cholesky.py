@@ -4,6 +4,7 @@ The prior is a_j | d_j ~ N(0, tau^2 d_j I) and d_j ~ IG(eta / 2, lambda / 2), on
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -35,10 +36,15 @@ class Graph:
         neighbours = [np.where(self.neighbours >= 0, self.neighbours + start, -1) for start in starts]
         return Graph((starts[:, None] + self.order).ravel(), np.vstack(neighbours))
 
-    def around(self, rows: Floats, part: slice = ALL) -> Floats:
-        """(nodes, count, n): the rows of each node's neighbours, and zeros where it has fewer."""
-        neighbours = self.neighbours[part]
-        return np.where(neighbours[:, :, None] >= 0, rows[neighbours], 0).astype(float, copy=False)
+    @cached_property
+    def members(self) -> Ints:
+        """(nodes, count + 1) rows of `arrange`: each node's neighbours, and then itself."""
+        count = len(self.order)
+        return np.column_stack([np.where(self.neighbours >= 0, self.neighbours, count), np.arange(count)])
+
+    def arrange(self, values: Floats) -> Floats:
+        """The columns of `values` as rows in this order, and then a row of zeros to stand for no neighbour."""
+        return np.vstack([values.T[self.order], np.zeros(len(values), values.dtype)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +56,11 @@ class Regressions:
     squares: Floats
 
     @classmethod
-    def of(cls, own: Floats, around: Floats) -> "Regressions":
-        """From whitened residuals: `own` (nodes, n) and `around` (nodes, count, n)."""
-        precision = around @ around.transpose(0, 2, 1) + INVERSE_TAU_SQUARED * np.eye(around.shape[1])
-        cross = around @ own[:, :, None]
-        coefficients = np.linalg.solve(precision, cross)[:, :, 0]
-        unexplained = np.einsum("ji,ji->j", own, own, dtype=float) - (coefficients * cross[:, :, 0]).sum(axis=1)
+    def of(cls, gram: Floats) -> "Regressions":
+        """From the (nodes, count + 1, count + 1) products of the whitened residuals of each node's `members`."""
+        precision = gram[:, :-1, :-1] + INVERSE_TAU_SQUARED * np.eye(gram.shape[1] - 1)
+        coefficients = np.linalg.solve(precision, gram[:, :-1, -1:])[:, :, 0]
+        unexplained = gram[:, -1, -1] - (coefficients * gram[:, :-1, -1]).sum(axis=1)
         return cls(precision, coefficients, np.maximum(unexplained, 0) + LAMBDA)
 
 
@@ -64,11 +69,11 @@ class SparseCholesky(Pattern):
 
     def __init__(self, realisations: Floats, graph: Graph) -> None:
         self._graph = graph
-        rows = np.ascontiguousarray(unit_columns(realisations).T[graph.order])
-        count = len(rows)
+        rows, count = graph.arrange(unit_columns(realisations)), len(graph.order)
         coefficients, self._sd = np.empty(graph.neighbours.shape), np.empty(count)
         for part, _ in blocks(ALL, count):
-            regressions = Regressions.of(rows[part], graph.around(rows, part))
+            members = rows[graph.members[part]].astype(float)
+            regressions = Regressions.of(members @ members.transpose(0, 2, 1))
             coefficients[part], self._sd[part] = regressions.coefficients, np.sqrt(regressions.squares)
         node, rank = np.nonzero(graph.neighbours >= 0)
         lower = sparse.csr_array((coefficients[node, rank], (node, graph.neighbours[node, rank])), (count, count))

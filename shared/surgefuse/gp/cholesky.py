@@ -50,7 +50,9 @@ class Cholesky:
     def inverse(self) -> Floats:
         """K^-1."""
         triangle, _ = lapack.dpotri(self.lower, lower=True)
-        return triangle + np.tril(triangle, -1).T
+        inverse = triangle + triangle.T
+        inverse[np.diag_indices_from(inverse)] /= 2
+        return inverse
 
     def extended(self, cross: Floats, corner: Floats) -> "Cholesky":
         """The factor of [[K, cross], [cross', corner]] in O(n^2 m), for `cross` (n, m) and `corner` (m, m)."""

@@ -31,10 +31,7 @@ class ProductCorrelation(Correlation):
         return matrix
 
     def gradient(self, points: Floats, sensitivity: Floats) -> Floats:
-        return self.log_gradient(points, sensitivity * self(points, points))
-
-    def log_gradient(self, points: Floats, weighted: Floats) -> Floats:
-        """The same from `weighted` = d f / d log R, for a caller that already holds R."""
+        weighted = sensitivity * self(points, points)
         slopes = (kernel.log_slope(self._distance(points, points, axis)) for axis, kernel in enumerate(self.kernels))
         return np.array([np.vdot(weighted, slope) for slope in slopes])
 

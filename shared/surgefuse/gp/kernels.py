@@ -1,6 +1,7 @@
 """Correlation as a function of the scaled distance u = distance / range. Each keeps the precision of u."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -77,11 +78,7 @@ class Matern(Kernel):
 
     def __call__(self, u: Floats) -> Floats:
         s = math.sqrt(2 * self.smoothness) * u
-        if self.smoothness == 0.5:
-            return np.exp(-s)
-        if self.smoothness == 1.5:
-            return (1 + s) * np.exp(-s)
-        return (1 + s * (1 + s / 3)) * np.exp(-s)
+        return self._polynomial(s) * np.exp(-s)
 
     def log_slope(self, u: Floats) -> Floats:
         s = math.sqrt(2 * self.smoothness) * u
@@ -90,3 +87,24 @@ class Matern(Kernel):
         if self.smoothness == 1.5:
             return s * s / (1 + s)
         return s * s * (1 + s) / (3 + s * (3 + s))
+
+    def product(self, distances: Iterable[Floats], ranges: Floats, shape: tuple[int, ...]) -> Floats:
+        """prod_i k(distances[i] / ranges[i]), with one exponential in place of one for each axis."""
+        product, exponent = np.ones(shape), np.zeros(shape)
+        for distance, length in zip(distances, ranges, strict=False):
+            s = distance * (math.sqrt(2 * self.smoothness) / length)
+            exponent -= s
+            product *= self._polynomial(s)
+        product *= np.exp(exponent, out=exponent)
+        return product
+
+    def _polynomial(self, s: Floats) -> Floats | int:
+        if self.smoothness == 0.5:
+            return 1
+        if self.smoothness == 1.5:
+            return 1 + s
+        polynomial = s * (1 / 3)
+        polynomial += 1
+        polynomial *= s
+        polynomial += 1
+        return polynomial

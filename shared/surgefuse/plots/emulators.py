@@ -1,0 +1,106 @@
+"""Figures of an emulator's validation, regional means and hazard."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
+
+from surgefuse.mesh import Mesh
+from surgefuse.plots.maps import draw_field, draw_points, map_panels
+from surgefuse.plots.style import COLOURS, ERROR, INK, new_figure
+
+MOST_REGIONS, MOST_LABELS, CURVES = 9, 30, 4
+
+
+def validation_figure(tables: Mapping[str, pa.Table], summary: Mapping[str, Any], mesh: Mesh) -> Figure:
+    """Predicted against simulated, the intervals' coverage, where the error is, and what drives the surge."""
+    figure, (scatter, reliability, where, drivers) = new_figure(2, 2)
+    _draw_scatter(scatter, tables["points"], summary)
+    nominal, covered = np.array(summary["reliability"], dtype=float).reshape(-1, 2).T
+    reliability.axline((0, 0), slope=1, color=INK, linewidth=0.8)
+    reliability.plot(nominal, covered, "o-")
+    reliability.set(
+        xlim=(0, 1), ylim=(0, 1), xlabel="Stated probability of the interval", ylabel="Share of wet values inside"
+    )
+    reliability.set_title("Coverage")
+    nodes, label = tables["nodes"], "Surge score (m)"
+    if len(nodes) == len(mesh):
+        draw_field(where, mesh, nodes["surge_score_m"].to_numpy(), label, ERROR)
+    else:
+        draw_points(where, *(nodes[name].to_numpy() for name in ("lon", "lat", "surge_score_m")), label, ERROR)
+    where.set_title("Mean error at each node")
+    _draw_sensitivities(drivers, summary["sensitivities"])
+    figure.suptitle(f"{summary['recipe']}\n{summary['storms']} storms, {summary['method']}")
+    return figure
+
+
+def _draw_scatter(axes: Axes, points: pa.Table, summary: Mapping[str, Any]) -> None:
+    truth, level, lower, upper = (points[name].to_numpy() for name in ("truth_m", "level_m", "lower_m", "upper_m"))
+    inside = (lower <= truth) & (truth <= upper)
+    axes.axline((0, 0), slope=1, color=INK, linewidth=0.8)
+    axes.plot(truth[inside], level[inside], ".", markersize=3, alpha=0.5, label="inside its 95% interval")
+    axes.plot(truth[~inside], level[~inside], "x", markersize=3, label="outside")
+    axes.set(xlabel="Simulated peak (m)", ylabel="Predicted median (m)")
+    axes.set_title(f"Wet values; surge score {summary['surge_score_m']:.3f} m")
+    axes.legend(fontsize=8)
+
+
+def _draw_sensitivities(axes: Axes, sensitivities: Mapping[str, Mapping[str, float]]) -> None:
+    names = sorted(sensitivities, key=lambda name: sensitivities[name]["total"])[-MOST_LABELS:]
+    places = np.arange(len(names))
+    axes.barh(places, [sensitivities[name]["total"] for name in names], color=COLOURS[5], label="with interactions")
+    axes.barh(places, [sensitivities[name]["first_order"] for name in names], 0.45, color=COLOURS[0], label="alone")
+    axes.set_yticks(places, names)
+    axes.set(xlabel="Share of the variance of the level", title="Sensitivity to each input")
+    axes.legend(fontsize=8, loc="lower right")
+
+
+def regions_figure(table: pa.Table) -> Figure:
+    """Each storm's regional mean with its 95% interval, a panel for each of the first regions."""
+    region = np.array(table["region"].to_pylist())
+    every = list(dict.fromkeys(region))
+    names, columns = every[:MOST_REGIONS], min(len(every), 3)
+    figure, panels = new_figure(-(-len(names) // columns), columns)
+    for axes, name in zip(panels, names, strict=False):
+        rows = table.filter(region == name)
+        level, lower, upper = (rows[column].to_numpy() for column in ("level_m", "lower_m", "upper_m"))
+        places = np.arange(1, len(rows) + 1)
+        axes.errorbar(places, level, (level - lower, upper - level), fmt="o", markersize=3, linewidth=1)
+        axes.set(title=name, xlabel="Storm", ylabel="Mean peak level (m)")
+        if len(rows) <= MOST_LABELS:
+            axes.set_xticks(places, rows["run"].to_pylist(), rotation=90, fontsize=7)
+    for spare in panels[len(names) :]:
+        spare.remove()
+    shown = f", first {len(names)} of {len(every)} regions" if len(every) > len(names) else ""
+    figure.suptitle(f"Regional means with 95% intervals{shown}")
+    return figure
+
+
+def hazard_figure(table: pa.Table, mesh: Mesh) -> Figure:
+    """The map of the level nearest to 100 years, and the curves of a few nodes that span its range."""
+    from surgefuse.formats.node_labels import positions_of
+
+    periods = np.unique(table["period"].to_numpy())
+    level, lower, upper, nodes = (
+        table[name].to_numpy().reshape(len(periods), -1) for name in ("level_m", "lower_m", "upper_m", "node")
+    )
+    at, shown = positions_of(nodes[0], mesh.node), int(np.argmin(np.abs(np.log(periods / 100))))
+    wet = level[shown] > mesh.ground_m[at]
+    figure, (where, curves) = map_panels(1, 2, mesh.lon, mesh.lat, mesh.geographic)
+    field = np.full(len(mesh), np.nan)
+    field[at[wet]] = level[shown, wet]
+    draw_field(where, mesh, field, f"{periods[shown]:g}-year level (m)")
+    ranked = np.flatnonzero(wet)[np.argsort(level[shown, wet])] if wet.any() else np.arange(len(at))
+    chosen = dict.fromkeys(ranked[np.linspace(len(ranked) - 1, len(ranked) // 10, CURVES).astype(int)])
+    for colour, node in zip(COLOURS, chosen, strict=False):
+        where.plot(mesh.lon[at[node]], mesh.lat[at[node]], "o", color=colour, markeredgecolor="white", zorder=4)
+        curves.fill_between(periods, lower[:, node], upper[:, node], color=colour, alpha=0.15, linewidth=0)
+        curves.plot(periods, level[:, node], "o-", color=colour, markersize=3, label=f"node {nodes[0, node]}")
+    curves.set(xscale="log", xlabel="Return period (years)", ylabel="Level (m)")
+    curves.xaxis.set_major_formatter(ScalarFormatter())
+    curves.legend(fontsize=8, title="Bands: emulator error", title_fontsize=8)
+    return figure

@@ -1,1 +1,30 @@
-"""Fused surge fields."""
+"""Fused surge fields: a model's peak levels, corrected by gauges and high-water marks, with their error.
+
+    domain = Domain(mesh)
+    fusion = Fusion(SingleRun(ModelField.of_run(domain, peaks)))   # or Fusion(draws_prior(domain, emulator, draws))
+    fused = fusion.fuse(Observations.of(lon, lat, level_m))
+
+`surgefuse.footprint.melding` holds the paper's model on its own, for any field on a plane.
+"""
+
+from surgefuse.footprint.domain import Domain
+from surgefuse.footprint.draws import draws_prior, ensemble_prior
+from surgefuse.footprint.fusion import Fused, Fusion
+from surgefuse.footprint.model_field import ModelField
+from surgefuse.footprint.observations import Observations
+from surgefuse.footprint.peaks import Peak, window_peak
+from surgefuse.footprint.single_run import Options, SingleRun
+
+__all__ = [
+    "Domain",
+    "Fused",
+    "Fusion",
+    "ModelField",
+    "Observations",
+    "Options",
+    "Peak",
+    "SingleRun",
+    "draws_prior",
+    "ensemble_prior",
+    "window_peak",
+]

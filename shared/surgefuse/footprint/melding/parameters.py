@@ -26,6 +26,9 @@ class Process:
     def covariance(self, a: Floats, b: Floats) -> Floats:
         return self.sd**2 * self.correlation(a, b)
 
+    def variance(self, points: Floats) -> Floats:
+        return np.full(len(points), self.sd**2)
+
 
 @dataclass(frozen=True)
 class Parameters:

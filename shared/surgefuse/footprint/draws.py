@@ -1,0 +1,150 @@
+"""The prior of an event with forecast draws: the emulator's fields for those storms, its error, and a discrepancy.
+
+The draws' own covariance knows that a wind which fills one shore empties the other. No kernel of distance does.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surgefuse.arrays import Floats, Ints
+from surgefuse.footprint.domain import Domain
+from surgefuse.footprint.melding import Process
+from surgefuse.footprint.prior import ErrorTerm, FieldPrior, Members, Scale
+from surgefuse.footprint.single_run import LOCAL_SHARE, MARK_SD, STATED_LOG_SD, usual_range_km
+from surgefuse.gp import Exponential
+
+if TYPE_CHECKING:
+    from surgefuse.emulation import Emulator
+    from surgefuse.forecast import Draws
+
+Fields = Callable[[slice | Ints], tuple[Floats, Floats]]
+"""Maps nodes to each draw's level, (draws, nodes), and to the emulator's mean error variance, (nodes,)."""
+
+DISCREPANCY = Scale(0.03, 1.5)
+OFFSET_SHARE = 0.5
+GAIN_PER_METRE = 0.4
+"""With `OFFSET_SHARE`, the sizes of an error common to all nodes and of one that grows with the level."""
+EMULATOR_LOCAL_VARIANCE = 0.1
+MOST_STORM_LIKE = 0.9
+LEAST_ERROR_M = 0.02
+MOST_DRAWS = 1000
+MOST_PATTERNS = 40
+PATTERN_NODES = 4000
+RANGE_NODES = 300
+WET_DEPTH_M = 0.001
+BLOCK = 1024
+
+
+def draws_prior(
+    domain: Domain, emulator: "Emulator", draws: "Draws | Floats", discrepancy_sd_m: float | None = None
+) -> FieldPrior:
+    """The prior for a forecast's storms: weighted, or an array (draws, inputs) in the emulator's order."""
+    from surgefuse.forecast import Draws
+
+    draws = draws if isinstance(draws, Draws) else Draws.of(draws)
+    as_given = len(draws) <= MOST_DRAWS and np.ptp(draws.weights) == 0
+    inputs = draws.storms if as_given else draws.resampled(MOST_DRAWS)
+    weights = emulator.weights(inputs)
+    for_mean, for_variance = weights.mean.astype(np.float32), weights.variance.astype(np.float32)
+
+    def fields(nodes: slice | Ints) -> tuple[Floats, Floats]:
+        loadings = emulator.loadings(nodes)
+        latent = for_mean @ loadings.mean.astype(np.float32)
+        variance = for_variance @ loadings.variance.astype(np.float32) * emulator.transform.slope(latent) ** 2
+        return emulator.transform.inverse(latent), variance.mean(axis=0)
+
+    prior = ensemble_prior(domain, fields, emulator.held_out_errors, tuple(emulator.names), inputs)
+    return prior if discrepancy_sd_m is None else replace(prior, scale=Scale(discrepancy_sd_m, STATED_LOG_SD))
+
+
+def ensemble_prior(
+    domain: Domain,
+    fields: Fields,
+    held_out_errors: Callable[[slice | Ints], Floats],
+    names: tuple[str, ...],
+    inputs: Floats,
+) -> FieldPrior:
+    """The prior for any ensemble. `held_out_errors` gives (runs, nodes) samples of the error of its members."""
+    mean, loadings, unexplained, scores = _patterns(len(domain), fields)
+    wet = mean > domain.mesh.ground_m + WET_DEPTH_M
+    usable = np.flatnonzero(wet) if wet.any() else np.arange(len(domain))
+    leading = loadings[:, : len(names)]
+    like_a_storm, kept = _storm_like_error(leading, unexplained, held_out_errors, _sample(usable, PATTERN_NODES))
+    sample = _sample(usable, RANGE_NODES)
+    forecast = ErrorTerm(
+        np.hstack([loadings, like_a_storm]),
+        kept * (1 - EMULATOR_LOCAL_VARIANCE) ** 0.5,
+        _error_process(domain.points[sample], held_out_errors(sample), domain.width_km),
+        kept * EMULATOR_LOCAL_VARIANCE**0.5,
+    )
+    everywhere = np.ones(len(domain), np.float32)
+    discrepancy = ErrorTerm(
+        np.column_stack([OFFSET_SHARE * everywhere, GAIN_PER_METRE * mean]).astype(np.float32),
+        everywhere,
+        Process(Exponential(), 1.0, (usual_range_km(domain),)),
+        LOCAL_SHARE * everywhere,
+    )
+    draws = Members(scores, names, inputs)
+    return FieldPrior(domain, mean, wet, mean, discrepancy, DISCREPANCY, MARK_SD, forecast=forecast, draws=draws)
+
+
+def _patterns(nodes: int, fields: Fields) -> tuple[Floats, Floats, Floats, Floats]:
+    """The mean, the patterns' loadings, the standard deviation of all else, and the draws' scores."""
+    scores = _scores(fields(_sample(np.arange(nodes), PATTERN_NODES))[0])
+    projection = (scores / len(scores)).astype(np.float32)
+    mean, unexplained = np.empty(nodes), np.empty(nodes, np.float32)
+    loadings = np.empty((nodes, scores.shape[1]), np.float32)
+    for start in range(0, nodes, BLOCK):
+        block = slice(start, start + BLOCK)
+        levels, error_variance = fields(block)
+        mean[block] = levels.mean(axis=0, dtype=float)
+        anomalies = levels - mean[block].astype(np.float32)
+        loadings[block] = anomalies.T @ projection
+        left = np.einsum("ij,ij->j", anomalies, anomalies) / len(levels) - (loadings[block] ** 2).sum(axis=1)
+        unexplained[block] = np.sqrt(error_variance + np.maximum(left, 0))
+    return mean, loadings, unexplained, scores
+
+
+def _storm_like_error(
+    leading: Floats, error_sd: Floats, held_out_errors: Callable[[slice | Ints], Floats], sample: Ints
+) -> tuple[Floats, Floats]:
+    """Split the emulator's error into the loadings of a part along the leading patterns, and the rest's deviation.
+
+    The first looks like a slightly different storm, so gauges remove it far from where they stand.
+    """
+    if not leading.shape[1]:
+        return leading, error_sd
+    weight = 1 / np.maximum(error_sd[sample, None], LEAST_ERROR_M)
+    shifts = np.linalg.lstsq(leading[sample] * weight, held_out_errors(sample).T * weight)[0]
+    directions, sizes, _ = np.linalg.svd(shifts, full_matrices=False)
+    loadings, share = leading @ (directions * sizes).astype(np.float32), np.empty(len(error_sd), np.float32)
+    for start in range(0, len(share), BLOCK):
+        block = slice(start, start + BLOCK)
+        errors = held_out_errors(block)
+        left = ((errors - (leading[block] @ shifts).T) ** 2).sum(axis=0)
+        share[block] = np.clip(1 - (left + 1e-12) / ((errors**2).sum(axis=0) + 1e-12), 0, MOST_STORM_LIKE)
+    loadings *= (error_sd * np.sqrt(share) / np.maximum(np.linalg.norm(loadings, axis=1), 1e-9))[:, None]
+    return loadings, error_sd * np.sqrt(1 - share)
+
+
+def _sample(nodes: Ints, count: int) -> Ints:
+    return nodes if len(nodes) <= count else np.sort(np.random.default_rng(0).choice(nodes, count, replace=False))
+
+
+def _scores(levels: Floats) -> Floats:
+    """The draws' leading principal components, each with unit variance."""
+    anomalies = levels - levels.mean(axis=0, dtype=float)
+    variances, directions = np.linalg.eigh(anomalies @ anomalies.T / anomalies.size)
+    count = min(MOST_PATTERNS, np.count_nonzero(variances > max(1e-5 * variances[-1], 1e-10)))
+    return directions[:, ::-1][:, :count] * np.sqrt(len(levels))
+
+
+def _error_process(points: Floats, errors: Floats, width_km: float) -> Process:
+    """The process of unit variance whose exponential correlation is nearest to the errors' own."""
+    scaled = errors / np.maximum(np.linalg.norm(errors, axis=0), 1e-12)
+    measured = scaled.T @ scaled
+    candidates = [Process(Exponential(), 1.0, (reach,)) for reach in width_km * np.geomspace(0.01, 1, 21)]
+    return min(candidates, key=lambda process: float(((process.covariance(points, points) - measured) ** 2).sum()))

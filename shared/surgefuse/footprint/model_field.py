@@ -1,0 +1,74 @@
+"""One model's peak levels on a mesh's nodes, from a run on that mesh or from a regular grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from surgefuse.arrays import Bools, Floats
+from surgefuse.errors import InputError
+from surgefuse.footprint.domain import Domain
+from surgefuse.footprint.melding import Cells
+from surgefuse.footprint.patches import patch_averages
+from surgefuse.formats.grids import Grid
+
+DRY_SD_M = 0.15
+"""The error of a level that is carried over ground which the model left dry."""
+SD_M_PER_KM = 0.02
+WIDEST_SD_M = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class ModelField:
+    """X of the paper.
+
+    Attributes:
+        level_m: At every node; at or below the ground where it is dry.
+        local_sd_m: What is unknown about X itself at a node, because it was filled in or interpolated.
+        patches: Averages that together hold every wet value that the model gave.
+    """
+
+    domain: Domain
+    level_m: Floats
+    wet: Bools
+    local_sd_m: Floats
+    patches: Cells
+
+    @classmethod
+    def of_run(cls, domain: Domain, level_m: Floats) -> "ModelField":
+        """From peaks at the nodes, NaN where dry."""
+        from surgefuse.imputation import impute
+
+        if np.shape(level_m) != (len(domain),):
+            raise InputError(f"the run has {np.size(level_m):,} values for {len(domain):,} nodes; use this mesh's run")
+        wet = level_m > domain.mesh.ground_m
+        if not wet.any():
+            raise InputError("the run is dry at every node, so there is no field to correct; choose another run")
+        filled = impute(domain.mesh, level_m) if np.isnan(level_m).any() else level_m
+        patches = patch_averages(domain.points[wet], domain.areas[wet], level_m[wet])
+        return cls(domain, filled.astype(float), wet, np.where(wet, 0.0, DRY_SD_M), patches)
+
+    @classmethod
+    def of_grid(cls, domain: Domain, grid: Grid) -> "ModelField":
+        """From averages over a grid's cells. A node's error grows with the grid's steps and its distance from water."""
+        mesh = domain.mesh
+        lon, lat = np.meshgrid(grid.lon, grid.lat)
+        known = np.isfinite(grid.level_m)
+        centres, values = domain.to_plane(lon[known], lat[known]), grid.level_m[known]
+        level, spread = grid.interpolate(mesh.lon, mesh.lat, mesh.geographic)
+        missing = np.isnan(level)
+        if missing.all():
+            raise InputError("the grid has no value over any node of the mesh; check that they cover the same coast")
+        distance, nearest = cKDTree(centres).query(domain.points[missing])
+        # An empty cell over the sea is a coarse shoreline; over land, it is dry ground.
+        ground = mesh.ground_m[missing]
+        level[missing] = np.where(ground > 0, np.minimum(values[nearest], ground), values[nearest])
+        spread[missing] = np.minimum(DRY_SD_M + SD_M_PER_KM * distance, WIDEST_SD_M)
+
+        low, high = domain.points.min(axis=0), domain.points.max(axis=0)
+        near = (np.abs(centres - (low + high) / 2) <= (high - low) / 2 + domain.width_km / 10).all(axis=1)
+        used = near if near.any() else ~near
+        areas = np.outer(np.abs(np.gradient(grid.lat)), np.abs(np.gradient(grid.lon)))[known]
+        areas *= np.cos(np.radians(lat[known])) if mesh.geographic else 1
+        patches = patch_averages(centres[used], areas[used], values[used])
+        return cls(domain, level, level > mesh.ground_m, spread, patches)

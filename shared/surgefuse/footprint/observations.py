@@ -1,0 +1,62 @@
+"""Observed peaks: gauges and high-water marks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from surgefuse.arrays import Bools, Floats, Ints
+from surgefuse.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One entry for each observation, in the datum of the model.
+
+    Attributes:
+        level_m: The highest level seen.
+        sd_m: Its error; NaN where that is to be estimated.
+        complete: The chance, judging by its record alone, that this is the storm's peak: 1 for a mark or a whole
+            record, 0 for what is only a lower bound.
+    """
+
+    name: NDArray[np.str_]
+    lon: Floats
+    lat: Floats
+    level_m: Floats
+    sd_m: Floats
+    complete: Floats
+
+    @classmethod
+    def of(
+        cls,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        level_m: ArrayLike,
+        sd_m: ArrayLike = np.nan,
+        complete: ArrayLike = 1.0,
+        names: ArrayLike | None = None,
+    ) -> "Observations":
+        """Check the arrays; a single number serves for all. Names default to 1, 2, 3..."""
+        columns = np.broadcast_arrays(
+            *(np.atleast_1d(np.asarray(v, float)) for v in (lon, lat, level_m, sd_m, complete))
+        )
+        east, north, level, sd, chance = columns
+        if not np.isfinite([east, north, level, chance]).all():
+            raise InputError("an observation's position or level is not a finite number; leave that one out")
+        if (sd < 0).any() or np.isinf(sd).any() or ((chance < 0) | (chance > 1)).any():
+            raise InputError("an observation's sd_m is negative or infinite, or its `complete` is outside 0 to 1")
+        return cls(np.asarray(np.arange(1, len(level) + 1) if names is None else names, dtype=str), *columns)
+
+    @classmethod
+    def none(cls) -> "Observations":
+        return cls.of([], [], [])
+
+    def joined(self, other: "Observations") -> "Observations":
+        return Observations(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.level_m)
+
+    def __getitem__(self, chosen: Bools | Ints) -> "Observations":
+        return Observations(*(column[chosen] for column in vars(self).values()))

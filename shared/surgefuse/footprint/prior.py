@@ -1,0 +1,129 @@
+"""What is known of the true field before any observation. A single run and a forecast's draws both come to this."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from surgefuse.arrays import Bools, Floats
+from surgefuse.footprint.domain import Domain
+
+RUNGS = np.linspace(-2.5, 2.5, 9)
+DECIDED = 0.75
+"""When one rung is this likely, the ladder is too coarse for the evidence."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A positive size and the standard deviation of its logarithm."""
+
+    value: float
+    log_sd: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """95%."""
+        factor = float(np.exp(1.96 * self.log_sd))
+        return self.value / factor, self.value * factor
+
+
+@dataclass(frozen=True)
+class Scale:
+    """An unknown positive size with a log-normal prior. The observations choose among a ladder of values."""
+
+    median: float
+    log_sd: float
+
+    @property
+    def ladder(self) -> Floats:
+        return self.median * np.exp(self.log_sd * RUNGS)
+
+    def log_chances(self, log_evidence: Floats | float = 0.0) -> Floats:
+        logs = log_evidence - RUNGS**2 / 2
+        return logs - np.logaddexp.reduce(logs)
+
+    def estimate(self, log_evidence: Floats | float = 0.0) -> Estimate:
+        """The root mean square, so that variances built on it are right on average."""
+        logs = self.log_chances(log_evidence)
+        best = int(logs.argmax())
+        if 0 < best < len(RUNGS) - 1 and logs[best] > np.log(DECIDED):
+            # Between rungs, take the form that the likelihood of a scale s has: a + b log s + c / s^2.
+            ratios = self.ladder[best - 1 : best + 2] / self.ladder[best]
+            form = np.column_stack([np.ones(3), np.log(ratios), ratios**-2])
+            _, b, c = np.linalg.solve(form, logs[best - 1 : best + 2])
+            return Estimate(float(self.ladder[best] * np.sqrt(2 * c / b)), float((-2 * b) ** -0.5))
+        chances = np.exp(logs)
+        spread = self.log_sd * np.sqrt(chances @ (RUNGS - chances @ RUNGS) ** 2)
+        return Estimate(float(np.sqrt(chances @ self.ladder**2)), float(spread))
+
+
+class Smooth(Protocol):
+    """A zero-mean Gaussian process on the plane of `Domain.points`."""
+
+    def covariance(self, a: Floats, b: Floats) -> Floats: ...
+
+    def variance(self, points: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorTerm:
+    """A zero-mean error at node j: loadings[j] . z + amplitude[j] g(position of j) + local[j] e_j.
+
+    z and e are independent standard normals, and g is a smooth Gaussian process.
+
+    Attributes:
+        loadings: (nodes, k) patterns that span the mesh, with all its fine detail.
+        amplitude: (nodes,).
+        smooth: g.
+        local: (nodes,) standard deviation of what no other node shares.
+    """
+
+    loadings: Floats
+    amplitude: Floats
+    smooth: Smooth
+    local: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """The storms behind a forecast, which make the prior of z in the forecast's term other than normal.
+
+    Attributes:
+        scores: (draws, k) each draw's z, with mean 0 and covariance I.
+        names: The storm inputs.
+        inputs: (draws, inputs).
+    """
+
+    scores: Floats
+    names: tuple[str, ...]
+    inputs: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FieldPrior:
+    """truth = mean_m + forecast + scale * discrepancy.
+
+    Attributes:
+        model_m: The model's own field, finite at every node.
+        wet: Where the model has water.
+        discrepancy: How the model differs from nature, up to the unknown `scale`.
+        mark_sd: The error of observations that state none.
+        unit_m: The standard deviation of the discrepancy's smooth part at a scale of 1.
+        forecast: What is unknown about the storm, and the emulator's error. None for a single run, as is `draws`.
+    """
+
+    domain: Domain
+    model_m: Floats
+    wet: Bools
+    mean_m: Floats
+    discrepancy: ErrorTerm
+    scale: Scale
+    mark_sd: Scale
+    unit_m: float = 1.0
+    forecast: ErrorTerm | None = None
+    draws: Members | None = None
+
+    @property
+    def terms(self) -> list[ErrorTerm]:
+        """The forecast's, if there is one, and then the discrepancy."""
+        return [self.discrepancy] if self.forecast is None else [self.forecast, self.discrepancy]

@@ -1,0 +1,1 @@
+"""field-fusion: each event's model field, corrected by gauges and marks as they arrive."""

@@ -1,0 +1,91 @@
+"""An event with its study, and the rules for which observations may meet its model."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from surgefuse.bus.entry import Entry
+from surgefuse.bus.view import View
+from surgefuse.cache import Cache
+from surgefuse.errors import InputError, NotFoundError
+from surgefuse.footprint import Domain
+from surgefuse.formats.grids import Grid
+from surgefuse.messages.fields import EVENTS, GRID_TABLES, EventMeta
+from surgefuse.messages.studies import MODEL_DATUM
+from surgefuse.messages.tables import conform
+from surgefuse.products.studies import Study, require_study
+
+CACHED_NODES = 3_000_000
+LEAST_WEIGHT = 10_000
+
+_domains: Cache[Domain] = Cache(CACHED_NODES, lambda domain: max(len(domain), LEAST_WEIGHT))
+
+
+class LeftOut(NamedTuple):
+    name: str
+    source: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    study: Study
+    entry: Entry[EventMeta]
+
+    @property
+    def name(self) -> str:
+        return self.entry.name
+
+    @property
+    def meta(self) -> EventMeta:
+        return self.entry.meta
+
+    @property
+    def domain(self) -> Domain:
+        return domain_of(self.study)
+
+    def offset_from(self, datums: dict[str, float]) -> float | None:
+        """Metres to add to reach the study's datum, for a level that reaches each of `datums` by adding its value."""
+        known = {self.study.meta.datum: 0.0} | self.meta.offsets
+        return next((datums[datum] + add_m for datum, add_m in known.items() if datum in datums), None)
+
+    def datum_clash(self, datum: str) -> str:
+        own = self.study.meta.datum
+        if own == MODEL_DATUM:
+            return (
+                f"above {datum}, with no known offset to the study's own model datum; if the mesh is above {datum}, "
+                f"repeat `event create` with `--offset {datum}=0`, or else with the metres to add"
+            )
+        return f"above {datum}, with no known offset to {own}; repeat `event create` with `--offset {datum}=METRES`"
+
+    def tide_clash(self) -> str:
+        if self.study.meta.includes_tide:
+            return "the surge alone, but the study's runs include the tide; give total water levels"
+        return "with the tide, but the study's runs are the surge alone; take the tide out first"
+
+
+def off_mesh(distance_km: float) -> str:
+    return f"off the mesh, {distance_km:,.1f} km from its nearest node"
+
+
+def domain_of(study: Study) -> Domain:
+    return _domains.get(study.mesh_digest, lambda: Domain(study.mesh))
+
+
+def require_event(view: View, name: str) -> Event:
+    study, entry = require_study(view), view.get(EVENTS, name)
+    if entry is None:
+        raise NotFoundError(
+            f"study {view.key!r} has no event {name!r}; see `surgefuse event list`, or make it with `event create`"
+        )
+    return Event(study, entry)
+
+
+def to_grid(tables: dict[str, pa.Table]) -> Grid:
+    if not GRID_TABLES.keys() <= tables.keys():
+        raise InputError(f"a grid is the tables {', '.join(GRID_TABLES)}; send all three")
+    lon, lat, levels = (conform(tables[name], schema, name)[0].to_numpy() for name, schema in GRID_TABLES.items())
+    if len(levels) != len(lon) * len(lat):
+        raise InputError(f"the grid has {len(levels):,} levels for {len(lat):,} by {len(lon):,} cells; give one each")
+    return Grid(lon, lat, levels.reshape(len(lat), len(lon)).astype(float))

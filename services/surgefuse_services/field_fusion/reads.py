@@ -1,0 +1,108 @@
+"""Answers about events and fields."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from surgefuse.bus.entry import Entry
+from surgefuse.bus.view import View
+from surgefuse.errors import NotFoundError, UnavailableError
+from surgefuse.gauges.series import iso_time
+from surgefuse.messages.fields import EVENTS, FIELD_COLUMNS, FIELDS, MARKS, EventMeta, FieldMeta
+from surgefuse.messages.gauges import TIME
+from surgefuse.products.studies import require_study
+from surgefuse_services.field_fusion.event import Event, LeftOut
+from surgefuse_services.field_fusion.gauges import Gauges
+from surgefuse_services.field_fusion.marks import mark_entries, marks_of
+
+EVENT_COLUMNS = pa.schema(
+    [
+        *((name, pa.string()) for name in ("study", "event", "model")),
+        ("start", TIME),
+        ("end", TIME),
+        ("marks", pa.int64()),
+    ]
+)
+LEFT_OUT_COLUMNS = pa.schema([(name, pa.string()) for name in LeftOut._fields])
+NAMES_SHOWN = 12
+
+
+def events_table(view: View) -> pa.Table:
+    """Those of the view's study, or of all if its key is empty."""
+    if view.key:
+        require_study(view)
+    rows = []
+    for study in [view.key] if view.key else view.keys(EVENTS):
+        marks: Counter[str] = Counter()
+        for entry in view.latest(MARKS, study).values():
+            marks[entry.meta.event] += entry.meta.count
+        for name, event in view.latest(EVENTS, study).items():
+            row = (study, name, _model_name(event.meta), event.meta.start_s, event.meta.end_s, marks[name])
+            rows.append(dict(zip(EVENT_COLUMNS.names, row, strict=True)))
+    return pa.Table.from_pylist(rows, EVENT_COLUMNS)
+
+
+def _model_name(meta: EventMeta) -> str:
+    return f"run {meta.run}" if meta.model == "run" else meta.model
+
+
+def published_field(view: View, event: Event) -> Entry[FieldMeta]:
+    entry = view.get(FIELDS, event.name)
+    if entry is None:
+        raise NotFoundError(f"event {event.name!r} has no field yet; ask for the settled one, which waits for it")
+    if entry.meta.mesh != event.study.mesh_digest:
+        raise UnavailableError(f"the field of {event.name!r} is being rebuilt for the study's new mesh; try again")
+    return entry
+
+
+def field_answer(
+    view: View, event: Event, entry: Entry[FieldMeta], gauges: Gauges
+) -> tuple[dict[str, pa.Table], dict[str, Any]]:
+    """What was left out is found here, not in the product, so that a far-off station never makes a new version."""
+    mesh, tables, meta = event.study.mesh, entry.tables(), entry.meta
+    stored = tables["field"]
+    columns = {"node": mesh.node, "lon": mesh.lon, "lat": mesh.lat} | {
+        name: stored[name] for name in FIELD_COLUMNS.names
+    }
+    columns["depth_m"] = np.maximum(stored["level_m"].to_numpy() - mesh.ground_m, 0).astype(np.float32)
+    has_periods = "return_period_years" in stored.column_names
+    columns["return_period_years"] = stored["return_period_years"] if has_periods else pa.nulls(len(mesh), pa.float32())
+
+    left_out = gauges.of(view, event)[1] + marks_of(event, mark_entries(view, event.name))[1]
+    flagged = tables["observations"].filter(tables["observations"]["flagged"]).to_pylist()
+    summary = meta.model_dump(exclude={"mesh", "start_s", "end_s"}) | {
+        "datum": entry.lineage.datum,
+        "start": iso_time(meta.start_s),
+        "end": iso_time(meta.end_s),
+        "flagged": [row["name"] for row in flagged],
+        "left_out": len(left_out),
+        "inputs": tables["inputs"].to_pylist(),
+        "warnings": [*meta.warnings, *_flag_warnings(flagged), *left_out_warnings(left_out)],
+    }
+    if not len(tables["observations"]):
+        summary["warnings"].append("no gauge or mark counts, so this is the model's own field with a wide error")
+    listed = pa.Table.from_pylist([each._asdict() for each in left_out], LEFT_OUT_COLUMNS)
+    return tables | {"field": pa.table(columns), "left_out": listed}, summary
+
+
+def _flag_warnings(flagged: list[dict[str, Any]]) -> list[str]:
+    lines = [
+        "{source} {name} is flagged and down-weighted: it reads {level_m:.2f} m where all else says "
+        "{expected_m:.2f} +/- {expected_sd_m:.2f} m".format(**row)
+        for row in flagged[:NAMES_SHOWN]
+    ]
+    return lines + [f"{len(flagged) - NAMES_SHOWN:,} more are flagged"] * (len(flagged) > NAMES_SHOWN)
+
+
+def left_out_warnings(left_out: list[LeftOut]) -> list[str]:
+    """One line for each reason."""
+    groups = defaultdict(list)
+    for name, source, reason in left_out:
+        groups[source, "off the mesh" if reason.startswith("off the mesh") else reason].append(name)
+    lines = []
+    for (source, reason), names in groups.items():
+        more = f" and {len(names) - NAMES_SHOWN:,} more" * (len(names) > NAMES_SHOWN)
+        lines.append(f"left out {source}{'s' * (len(names) > 1)} {', '.join(names[:NAMES_SHOWN])}{more}: {reason}")
+    return lines

@@ -1,0 +1,115 @@
+"""A fused field's maps, and the checks of its model."""
+
+import numpy as np
+import pyarrow as pa
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from surgefuse.arrays import Floats
+from surgefuse.footprint.diagnostics import Errors, normal_order_statistics
+from surgefuse.mesh import Mesh
+from surgefuse.plots.maps import draw_field, map_panels
+from surgefuse.plots.style import COLOURS, DIFFERENCE, ERROR, INK, LEVEL, PROBABILITY, new_figure
+
+PEAK, FLAGGED, BOUND = COLOURS[0], COLOURS[1], COLOURS[2]
+BAND = "#E3E3E3"
+MOST_NAMES = 8
+
+
+def fused_figure(mesh: Mesh, field: pa.Table, observations: pa.Table, title: str = "") -> Figure:
+    """The level, its error, the correction to the model and the chance of flooding, from `client.fields.field`."""
+    level, sd, model, chance = (field[name].to_numpy() for name in ("level_m", "sd_m", "model_m", "wet_probability"))
+    dry = level <= mesh.ground_m
+    figure, panels = map_panels(2, 2, mesh.lon, mesh.lat, mesh.geographic)
+    draw_field(panels[0], mesh, np.where(dry, np.nan, level), "Fused peak level (m)", LEVEL)
+    draw_field(panels[1], mesh, np.where(dry, np.nan, sd), "Standard deviation (m)", ERROR)
+    draw_field(panels[2], mesh, np.where(dry, np.nan, level - model), "Fused minus model (m)", DIFFERENCE)
+    draw_field(panels[3], mesh, chance, "Wet probability", PROBABILITY, (0, 1))
+    for axes in panels[:3]:
+        for label, rows, marker, colour in _kinds(observations):
+            face, size = (colour, 70) if colour == FLAGGED else ("white", 22 if len(observations) < 100 else 6)
+            axes.scatter(
+                rows["lon"], rows["lat"], size, face, marker, edgecolors=INK, linewidths=0.7, label=label, zorder=3
+            )
+    if len(observations):
+        panels[0].legend(loc="lower right", fontsize=8)
+    figure.suptitle(title)
+    return figure
+
+
+def diagnostics_figure(observations: pa.Table, title: str = "") -> Figure:
+    """Each observation against what all else predicts, and the pivoted Cholesky errors of the sound peaks."""
+    figure, (against, standardised, pivoted, quantiles) = new_figure(2, 2)
+    for label, rows, marker, colour in _kinds(observations):
+        expected, reach = rows["expected_m"].to_numpy(), 1.96 * rows["expected_sd_m"].to_numpy()
+        style = {"marker": marker, "color": colour, "markersize": 5, "linestyle": "none"}
+        against.errorbar(expected, rows["level_m"].to_numpy(), xerr=reach, elinewidth=0.7, label=label, **style)
+        standardised.plot(expected, rows["standardised_error"].to_numpy(), **style)
+    for row in observations.filter(observations["flagged"]).to_pylist()[:MOST_NAMES]:
+        against.annotate(
+            row["name"], (row["expected_m"], row["level_m"]), (5, 4), textcoords="offset points", fontsize=8
+        )
+    expected_label = "Predicted by the model and all other observations (m)"
+    against.set(xlabel=expected_label, ylabel="Observed (m)", title="Leave-one-out, with 95% intervals")
+    _error_panel(standardised, expected_label, "Leave-one-out errors")
+    if len(observations):
+        _diagonal(against)
+        against.legend(fontsize=8)
+    else:
+        against.text(0.5, 0.5, "No gauge or mark counts", ha="center", transform=against.transAxes)
+
+    sound = observations.filter(observations["pivot"].is_valid()).sort_by("pivot")
+    errors, lower, upper = (sound[name].to_numpy() for name in ("pivoted_error", "quantile_lower", "quantile_upper"))
+    _draw_pivoted(pivoted, errors)
+    _draw_quantiles(quantiles, errors, np.sort(lower), np.sort(upper))
+    figure.suptitle(title)
+    return figure
+
+
+def validation_figure(predicted: Floats, errors: Errors, title: str = "") -> Figure:
+    """The paper's figure 8, for the result of `surgefuse.footprint.diagnostics.validate`."""
+    figure, (by_index, by_level, pivoted, quantiles) = new_figure(2, 2)
+    for axes, across, label in (
+        (by_index, np.arange(len(predicted)) + 1, "Observation"),
+        (by_level, predicted, "Prediction"),
+    ):
+        axes.plot(across, errors.standardised, "o", markersize=5)
+        _error_panel(axes, label, "Standardised errors")
+    _draw_pivoted(pivoted, errors.pivoted[errors.order])
+    _draw_quantiles(quantiles, errors.pivoted, errors.quantile_lower, errors.quantile_upper)
+    figure.suptitle(title)
+    return figure
+
+
+def _kinds(observations: pa.Table) -> list[tuple[str, pa.Table, str, str]]:
+    is_peak, flagged = (observations[name].to_numpy() for name in ("is_peak", "flagged"))
+    kinds = [("peak", is_peak & ~flagged, "o", PEAK), ("lower bound", ~is_peak & ~flagged, "^", BOUND)]
+    kinds.append(("flagged", flagged, "X", FLAGGED))
+    return [(label, observations.filter(rows), marker, colour) for label, rows, marker, colour in kinds if rows.any()]
+
+
+def _error_panel(axes: Axes, across: str, title: str) -> None:
+    axes.axhspan(-1.96, 1.96, color=BAND, zorder=0)
+    axes.axhline(0, color=INK, linewidth=0.7)
+    axes.set(xlabel=across, ylabel="Error (standard deviations)", title=title)
+
+
+def _draw_pivoted(axes: Axes, in_order: Floats) -> None:
+    axes.plot(np.arange(len(in_order)) + 1, in_order, "o", markersize=5)
+    _error_panel(axes, "Pivoting order", "Pivoted Cholesky errors")
+
+
+def _draw_quantiles(axes: Axes, errors: Floats, lower: Floats, upper: Floats) -> None:
+    axes.set(xlabel="Standard normal quantile", ylabel="Pivoted Cholesky error", title="QQ plot")
+    if len(errors):
+        low, middle, high = normal_order_statistics(len(errors))
+        axes.fill_between(middle, low, high, color=BAND, label="95% of samples, if the model holds", zorder=0)
+        axes.vlines(middle, lower, upper, color=PEAK, linewidth=0.7, label="95% of parameter values")
+        axes.plot(middle, np.sort(errors), "o", markersize=4)
+        _diagonal(axes)
+        axes.legend(fontsize=8)
+
+
+def _diagonal(axes: Axes) -> None:
+    middle = float(np.mean(axes.get_xlim()))
+    axes.axline((middle, middle), slope=1, color=INK, linewidth=0.7)

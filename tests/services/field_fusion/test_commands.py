@@ -1,0 +1,95 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+from pyarrow.csv import read_csv, write_csv
+
+from surgefuse.formats.adcirc import read_peaks, write_mesh, write_peaks
+from tests.support.storms import Storm, hydrograph
+
+STORM = Storm(300)
+WINDOW = ("--start", "2024-09-01", "--end", "2024-09-02T16:00")
+
+
+def add_study(surgefuse, folder, mesh=STORM.mesh, flags=()):
+    write_mesh(folder / "fort.14", mesh)
+    write_peaks(folder / "best.63", mesh, STORM.run)
+    (folder / "runs.csv").write_text("run,fidelity,file,wind\nbest,1,best.63,1\n")
+    surgefuse("study", "create", "coast", "--mesh", folder / "fort.14", *flags)
+    surgefuse("runs", "add", "coast", folder / "runs.csv")
+
+
+def test_the_three_commands_work_with_no_further_flag(surgefuse, tmp_path):
+    add_study(surgefuse, tmp_path)
+    write_csv(STORM.marks(20, add_m=3.0 * (np.arange(20) == 3)), tmp_path / "marks.csv")
+    assert "own model datum" in surgefuse("event", "create", "coast", "storm", "--run", "best", *WINDOW).out
+    assert "Stored 20 marks" in surgefuse("marks", "add", "coast", "storm", tmp_path / "marks.csv").out
+    printed = surgefuse("field", "coast", "storm", "--out", tmp_path / "field.csv")
+    assert "include the tide" in printed.out
+    assert "flagged and down-weighted" in printed.err
+    table = read_csv(tmp_path / "field.csv")
+    assert table.column_names[:6] == ["node", "lon", "lat", "level_m", "sd_m", "model_m"]
+    assert np.isfinite([table[name].to_numpy() for name in table.column_names[:6]]).all()
+    assert STORM.rmse(table["level_m"]) < 0.5 * STORM.rmse(table["model_m"])
+    assert json.loads(surgefuse("event", "list", "--json").out)["rows"][0]["model"] == "run best"
+
+    extras = ("--observations", tmp_path / "seen.csv", "--diagnostics", tmp_path / "checks.png")
+    surgefuse("field", "coast", "storm", "--out", tmp_path / "field.63", *extras)
+    assert np.array_equal(np.isfinite(read_peaks(tmp_path / "field.63")), table["depth_m"].to_numpy() > 0)
+    assert sum(read_csv(tmp_path / "seen.csv")["flagged"].to_pylist()) == 1
+    surgefuse("field", "coast", "storm", "--out", tmp_path / "maps.png")
+    assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("checks.png", "maps.png"))
+
+
+def test_the_remedy_for_a_gauge_in_another_datum_works(surgefuse, tmp_path):
+    add_study(surgefuse, tmp_path)
+    node = STORM.gauge_nodes(3)[1]
+    write_csv(hydrograph(2.0), tmp_path / "gauge.csv")
+    place = ("--lon", STORM.mesh.lon[node], "--lat", STORM.mesh.lat[node])
+    surgefuse("gauges", "add", tmp_path / "gauge.csv", "--station", "Pier", *place, "--datum", "NAVD88", "--tz", "UTC")
+    surgefuse("event", "create", "coast", "storm", "--run", "best", *WINDOW)
+    warnings = surgefuse("field", "coast", "storm", "--diagnostics", tmp_path / "empty.png").err
+    assert "left out gauge Pier: above NAVD88" in warnings
+    assert "--offset NAVD88=0" in warnings
+    surgefuse("event", "create", "coast", "storm", "--run", "best", *WINDOW, "--offset", "NAVD88=0")
+    assert "1 peaks" in surgefuse("field", "coast", "storm").out
+
+
+def test_a_grid_is_the_model_of_a_study_with_no_runs(surgefuse, tmp_path):
+    write_mesh(tmp_path / "fort.14", STORM.mesh)
+    surgefuse("study", "create", "coast", "--mesh", tmp_path / "fort.14")
+    lon, lat = np.arange(272, 276, 0.1), np.arange(28.5, 31.5, 0.1)
+    level = xr.DataArray(np.tile((lon - 272) / 2, (len(lat), 1)), {"lat": lat, "lon": lon}, attrs={"units": "m"})
+    level.to_dataset(name="peak").to_netcdf(tmp_path / "grid.nc")
+    surgefuse("event", "create", "coast", "storm", "--grid", tmp_path / "grid.nc", *WINDOW)
+    rows = json.loads(surgefuse("field", "coast", "storm", "--json").out)["rows"]
+    assert [row["level_m"] for row in rows] == pytest.approx((STORM.mesh.lon + 88) / 2, abs=1e-3)
+
+
+def test_a_cartesian_mesh_takes_marks_in_metres_only(surgefuse, tmp_path):
+    mesh = replace(STORM.mesh, lon=1e5 * (STORM.mesh.lon + 88), lat=1e5 * (STORM.mesh.lat - 29), geographic=False)
+    add_study(surgefuse, tmp_path, mesh, ["--cartesian"])
+    surgefuse("event", "create", "coast", "storm", "--run", "best", *WINDOW)
+    write_csv(STORM.marks(3), tmp_path / "degrees.csv")
+    assert "--cartesian" in surgefuse("marks", "add", "coast", "storm", tmp_path / "degrees.csv", status=2).err
+    (tmp_path / "metres.csv").write_text(f"x,y,level_m,sd_m\n{mesh.lon[9]},{mesh.lat[9]},{STORM.run[9] + 0.3},0.01\n")
+    surgefuse("marks", "add", "coast", "storm", tmp_path / "metres.csv", "--cartesian")
+    row = json.loads(surgefuse("field", "coast", "storm", "--json").out)["rows"][9]
+    assert row["level_m"] - row["model_m"] == pytest.approx(0.3, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("event", "create", "coast", "storm", *WINDOW), "exactly one of"),
+        (("event", "create", "coast", "storm", "--run", "best", "--start", "soon", "--end", "later"), "not a time"),
+        (("event", "create", "coast", "storm", "--run", "best", *WINDOW), "no study 'coast'"),
+        (("field", "coast", "storm", "--diagnostics", "checks.csv"), ".png"),
+    ],
+)
+def test_a_bad_command_gets_one_line(surgefuse, arguments, words):
+    message = surgefuse(*arguments, status=2).err
+    assert words in message
+    assert message.count("\n") == 1

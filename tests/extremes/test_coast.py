@@ -49,10 +49,12 @@ def test_a_model_without_a_trend_refuses_another_year(records, coast):
             surface.levels(*POINTS, 100, year=2030)
 
 
-def test_a_held_model_is_close_to_a_refit_unless_the_sources_changed(records, coast):
+def test_a_carried_over_model_is_close_to_a_refit_unless_the_sources_changed(records, coast):
     sites = fit_sites([with_year(records[0], 2022, np.median(records[0].maxima_m)), *records[1:]], QUICK)
-    np.testing.assert_allclose(levels(sites.holding(coast.model)).level_m, levels(sites.refitted()).level_m, atol=0.02)
-    assert fit_sites(records[:8], QUICK).holding(coast.model) is None
+    np.testing.assert_allclose(
+        levels(sites.following(coast.model)).level_m, levels(sites.refitted()).level_m, atol=0.02
+    )
+    assert fit_sites(records[:8], QUICK).following(coast.model) is None
 
 
 def test_three_sources_may_share_their_positions_and_even_a_record(records):
@@ -69,13 +71,24 @@ def test_unusable_sites_are_named_and_change_nothing(records, coast):
         "give the offset": replace(records[0], site="navd", datum="NAVD88"),
         "position is unknown": replace(records[0], site="nowhere", lon=np.nan),
         "constant": replace(records[0], site="flat", maxima_m=np.ones(len(YEARS))),
-        "has 1 usable sites": replace(records[0], site="lone", source="other"),
+        "usable sites in 1 places": replace(records[0], site="lone", source="other"),
     }
     found = fit_coast([*records, *strays.values()], QUICK)
     for reason, record in strays.items():
         assert reason in found.site(record.site).left_out
     np.testing.assert_array_equal(levels(found).level_m, levels(coast).level_m)
     assert fused_estimate(found, found.site("navd")) is None
+
+
+def test_station_zeros_are_never_taken_for_one_datum(records):
+    coast = fit_sites([replace(record, datum="STND") for record in records[:8]], QUICK)
+    assert "above STND and the coast above MSL" in coast.missing
+    with pytest.raises(InputError, match="another zero at each station"):
+        replace(QUICK, datum="STND")
+
+
+def test_gauges_in_one_place_are_not_a_network(records):
+    assert fit_coast([replace(record, lat=34.0) for record in records[:8]], QUICK).surface is None
 
 
 def test_a_known_offset_joins_another_datum(records, coast):

@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
+import pyarrow as pa
+from pyarrow.csv import write_csv
 
 from surgefuse.extremes import Gev, Record, Settings
 
@@ -40,12 +42,17 @@ def with_year(record, year, max_m):
     return replace(record, years=np.append(record.years, year), maxima_m=np.append(record.maxima_m, max_m))
 
 
+def maxima_table(records):
+    rows = [
+        {"site": r.site, "source": r.source, "lon": r.lon, "lat": r.lat, "year": year, "max_m": max_m}
+        for r in records
+        for year, max_m in zip(r.years, r.maxima_m, strict=True)
+    ]
+    return pa.Table.from_pylist(rows)
+
+
 def write_maxima(path, records):
-    with path.open("w", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(["site", "source", "lon", "lat", "year", "max_m"])
-        for r in records:
-            writer.writerows([r.site, r.source, r.lon, r.lat, *row] for row in zip(r.years, r.maxima_m, strict=True))
+    write_csv(maxima_table(records), path)
     return path
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from surgefuse.errors import InputError
 from surgefuse_services.cli.output import say, show_receipt, show_result
 from surgefuse_services.cli.session import Out, Session
 
@@ -96,6 +97,11 @@ def on_mesh(
     with session.connect("Fitting return levels") as client:
         result = client.return_levels.on_mesh(study, period or (), **choices)
         mesh = client.studies.mesh(study) if out else None
+    if out and out.suffix == ".63" and (datum := result.summary.get("mesh_datum")):
+        raise InputError(
+            f"{out}: this layout marks levels below the ground as dry, but the ground is above {datum} and the levels"
+            f" above {result.summary['datum']}; choose another format, or give the study that datum"
+        )
     _show_levels(session, result, out, mesh)
 
 

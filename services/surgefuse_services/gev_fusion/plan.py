@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,36 +15,49 @@ from surgefuse.extremes import Coast, Record, StageOneCache, fit_sites
 from surgefuse.extremes.alerts import ALERT_PERIOD_YEARS, Peak, find_alerts
 from surgefuse.messages.documents import Meta
 from surgefuse.messages.return_levels import ALERT_ROWS, ALERTS, COAST, RETURN_LEVELS, CoastMeta
-from surgefuse.products.maxima import SiteMaxima, coast_sites
+from surgefuse.products.maxima import SiteMaxima, coast_entries, coast_sites
 from surgefuse.products.return_levels import from_coast, to_coast, to_model
 from surgefuse.runtime.jobs import Content, FitNeeded, Job
 from surgefuse_services.gev_fusion.settings import StreamSettings, parse_settings, stored_settings
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """What is fitted and what is checked for alerts, each with a digest of its content."""
+
+    records: list[Record]
+    records_digest: str
+    live: list[SiteMaxima]
+    live_digest: str
 
 
 class Planner:
     """Its caches save work and never change a result: each is keyed by all that its value depends on."""
 
     def __init__(self) -> None:
+        self._inputs: Cache[_Inputs] = Cache(capacity=2)
         self._stage_one = StageOneCache()
         self._stage_two: Cache[Coast] = Cache(capacity=1)
 
     def __call__(self, view: View) -> Iterator[Job[Any]]:
-        if view.key != COAST or not (sites := coast_sites(view)):
+        if view.key != COAST:
             return
         settings = parse_settings(stored_settings(view))
-        records = [_record(site, settings) for site in sites]
+        documents = tuple((entry.key, entry.name, entry.digest) for entry in coast_entries(view))
+        inputs = self._inputs.get((settings, documents), lambda: _inputs(coast_sites(view), settings))
+        if not inputs.records:
+            return
         # The basis is what is fitted, so a reading that changes only an uncounted year starts no fit.
         yield Job(
             RETURN_LEVELS,
             "",
-            basis=[repr(settings), _digest(part for record in records for part in _parts(record))],
-            build=lambda: self._settle(records, settings),
-            quick=lambda: self._absorb(records, settings, view.get(RETURN_LEVELS)),
+            basis=[repr(settings), inputs.records_digest],
+            build=lambda: self._settle(inputs.records, settings),
+            quick=lambda: self._absorb(inputs.records, settings, view.get(RETURN_LEVELS)),
         )
-        levels, live = view.get(RETURN_LEVELS), [site for site in sites if len(site.peak_time_s)]
+        levels = view.get(RETURN_LEVELS)
         if levels is not None and levels.problem is None:
-            peaks = _digest(part for s in live for part in (s.site, s.datum, s.peak_time_s, s.peak_level_m))
-            yield Job(ALERTS, "", basis=[levels, peaks], build=lambda: _alerts(to_coast(levels), live))
+            yield Job(ALERTS, "", basis=[levels, inputs.live_digest], build=lambda: _alerts(levels, inputs.live))
 
     def _settle(self, records: Sequence[Record], settings: StreamSettings) -> Content[CoastMeta]:
         coast = fit_sites(records, settings, self._stage_one)
@@ -57,10 +70,16 @@ class Planner:
     ) -> Content[CoastMeta]:
         if earlier is None or earlier.problem is not None or earlier.meta.settings != asdict(settings):
             raise FitNeeded
-        coast = fit_sites(records, settings, self._stage_one).holding(to_model(earlier.meta))
+        coast = fit_sites(records, settings, self._stage_one).following(to_model(earlier.meta))
         if coast is None or coast.datum != earlier.meta.datum:
             raise FitNeeded
         return _content(coast)
+
+
+def _inputs(sites: Sequence[SiteMaxima], settings: StreamSettings) -> _Inputs:
+    records, live = [_record(site, settings) for site in sites], [site for site in sites if len(site.peak_time_s)]
+    peaks = (part for site in live for part in (site.site, site.datum, site.peak_time_s, site.peak_level_m))
+    return _Inputs(records, _digest(part for record in records for part in _parts(record)), live, _digest(peaks))
 
 
 def _record(site: SiteMaxima, settings: StreamSettings) -> Record:
@@ -91,7 +110,12 @@ def _content(coast: Coast) -> Content[CoastMeta]:
     return Content(meta, tables, model=model, settings=meta.settings, datum=coast.datum)
 
 
-def _alerts(coast: Coast, live: Sequence[SiteMaxima]) -> Content[Meta]:
+def _alerts(levels: Entry[CoastMeta], live: Sequence[SiteMaxima]) -> Content[Meta]:
+    table = pa.Table.from_pylist(_alert_rows(to_coast(levels), live) if live else [], ALERT_ROWS)
+    return Content(Meta(), {"alerts": table}, model=f"peaks above the {ALERT_PERIOD_YEARS}-year level")
+
+
+def _alert_rows(coast: Coast, live: Sequence[SiteMaxima]) -> list[dict[str, Any]]:
     # The coast may be a version behind the gauges, and lack one or have it in another datum.
     known = {(site.record.source, site.record.site, site.record.datum): site for site in coast.sites}
     peaks = [
@@ -100,7 +124,7 @@ def _alerts(coast: Coast, live: Sequence[SiteMaxima]) -> Content[Meta]:
         if (site := known.get((gauge.source, gauge.site, gauge.datum)))
         for time_s, level_m in zip(gauge.peak_time_s.tolist(), gauge.peak_level_m.tolist(), strict=True)
     ]
-    rows = [
+    return [
         {
             "site": alert.peak.site.record.site,
             "time": alert.peak.time_s,
@@ -113,5 +137,3 @@ def _alerts(coast: Coast, live: Sequence[SiteMaxima]) -> Content[Meta]:
         }
         for alert in find_alerts(coast, peaks)
     ]
-    table = pa.Table.from_pylist(rows, ALERT_ROWS)
-    return Content(Meta(), {"alerts": table}, model=f"peaks above the {ALERT_PERIOD_YEARS}-year level")

@@ -20,7 +20,7 @@ from surgefuse.messages.return_levels import (
 )
 from surgefuse.messages.tables import conform
 from surgefuse.products.return_levels import to_coast
-from surgefuse.products.studies import require_study
+from surgefuse.products.studies import Study, require_study
 from surgefuse.runtime.service import Context, Service, receive, reply
 from surgefuse.v1 import common_pb2
 from surgefuse.v1 import gev_fusion_pb2 as pb
@@ -61,17 +61,18 @@ class GevFusion(GevFusionServiceServicer):
         self, request_iterator: Iterator[pb.GetReturnLevelsRequest], context: grpc.ServicerContext
     ) -> Iterator[pb.GetReturnLevelsResponse]:
         request, sent = receive(request_iterator)
-        points = self._nodes(request.study) if request.study else _points(sent["points"], POINTS)
+        study = require_study(self._context.view(request.study)) if request.study else None
+        points = _nodes(study) if study else _points(sent["points"], POINTS)
         entry = self._read(RETURN_LEVELS, request.options, context)
         periods = request.periods or [USUAL_PERIOD]
         tables, summary = levels_at(to_coast(entry), points, periods, request.surface, request.method or "auto")
+        if study and study.meta.datum != entry.meta.datum:
+            summary["mesh_datum"] = study.meta.datum
+            summary["warnings"].append(
+                f"the levels are above {entry.meta.datum} and the mesh's ground above {study.meta.datum};"
+                " do not subtract one from the other"
+            )
         yield from reply(pb.GetReturnLevelsResponse, tables, entry.lineage, summary)
-
-    def _nodes(self, study: str) -> pa.Table:
-        mesh = require_study(self._context.view(study)).mesh
-        if not mesh.geographic:
-            raise InputError(f"study {study} has a Cartesian mesh; return levels need longitudes and latitudes")
-        return pa.table({"node": mesh.node, "lon": mesh.lon, "lat": mesh.lat})
 
     def GetReturnPeriods(
         self, request_iterator: Iterator[pb.GetReturnPeriodsRequest], context: grpc.ServicerContext
@@ -134,3 +135,9 @@ def _points(table: pa.Table, schema: pa.Schema) -> pa.Table:
     if not table.num_rows:
         raise InputError("points: there are none; send at least one")
     return conform(table, schema, "points").select(schema.names)
+
+
+def _nodes(study: Study) -> pa.Table:
+    if not study.mesh.geographic:
+        raise InputError(f"study {study.name} has a Cartesian mesh; return levels need longitudes and latitudes")
+    return pa.table({"node": study.mesh.node, "lon": study.mesh.lon, "lat": study.mesh.lat})

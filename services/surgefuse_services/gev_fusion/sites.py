@@ -10,6 +10,7 @@ from surgefuse.extremes import Coast, Gev, Settings, Site
 from surgefuse.extremes.alerts import fused_estimate
 from surgefuse.extremes.diagnostics import anderson_darling, detrended, empirical_periods, mann_kendall
 from surgefuse.extremes.gev import LOCATION, LOG_SCALE, SHAPE, TREND
+from surgefuse.extremes.sites import MOST_YEARS
 from surgefuse_services.gev_fusion.points import Answer, asked_periods, note_warnings, stamped, trend_warnings
 
 CURVE_PERIODS = (1.1, 1.25, 1.5, 2, 3, 5, 7, 10, 15, 20, 25, 35, 50, 70, 100, 150, 200, 300, 500)
@@ -85,7 +86,7 @@ def _row(site: Site, settings: Settings, goodness_of_fit: bool) -> dict[str, Any
         row.update(lon=record.lon, lat=record.lat)
     if len(record.years):
         row.update(first_year=record.years[0], last_year=record.years[-1])
-    if len(record.years) >= FEWEST_YEARS_FOR_A_TREND_TEST:
+    if FEWEST_YEARS_FOR_A_TREND_TEST <= len(record.years) <= MOST_YEARS:
         trend = mann_kendall(record.years, record.maxima_m)
         row.update(mann_kendall_p=trend.p_value, sen_slope_m_per_year=trend.slope_m_per_year)
     if fit:

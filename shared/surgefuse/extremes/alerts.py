@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def best_distributions(coast: Coast, sites: Sequence[Site], year: int) -> tuple[
         if site.fit and not fused[row]:
             parameters[row] = site.fit.estimate(year if site.fit.trending else None).mean[0]
     if fused.any():
-        surface, reached = coast.require_surface(), [sites[row] for row in np.flatnonzero(fused)]
+        surface, reached = coast.require_surface(), list(compress(sites, fused))
         gev = surface.distribution(*_positions(reached), year if surface.trending else None)
         parameters[fused, LOCATION] = gev.location - _offsets(coast, reached)
         parameters[fused, LOG_SCALE], parameters[fused, SHAPE] = gev.log_scale, gev.shape
@@ -81,7 +82,7 @@ def _reached(coast: Coast, sites: Sequence[Site]) -> Bools:
     if coast.surface is None:
         return np.zeros(len(sites), dtype=bool)
     reached = np.array([coast.can_place(site.record) for site in sites], dtype=bool)
-    reached[reached] = ~coast.surface.far(*_positions([sites[row] for row in np.flatnonzero(reached)]))
+    reached[reached] = ~coast.surface.far(*_positions(list(compress(sites, reached))))
     return reached
 
 

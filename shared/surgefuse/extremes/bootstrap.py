@@ -26,7 +26,7 @@ def year_counts(source: str, years: Ints, replicates: int, seed: int) -> Ints:
 def _year_counts(source: str, years: tuple[int, ...], replicates: int, seed: int) -> Ints:
     ticks = np.stack([_clock(source, year, replicates, seed) for year in years], 1)
     last = np.partition(ticks.reshape(replicates, -1), len(years) - 1)[:, len(years) - 1]
-    counts = (ticks <= last[:, None, None]).sum(2)
+    counts = (ticks <= last[:, None, None]).sum(2, dtype=np.int8)
     counts.flags.writeable = False
     return counts
 
@@ -42,9 +42,9 @@ def error_root(replicates: Floats) -> Floats:
 
     A failed replicate adds nothing, so products of different sites' roots still form a Gram matrix.
     """
-    usable = np.isfinite(replicates).all(1)
-    deviations = np.where(usable[:, None], replicates - replicates[usable].mean(0), 0)
-    return deviations.T / np.sqrt(usable.sum() - 1)
+    usable = np.isfinite(replicates)
+    deviations = np.where(usable, replicates - np.nanmean(replicates, 0), 0)
+    return deviations.T / np.sqrt(usable[:, 0].sum() - 1)
 
 
 def wendland(u: Floats) -> Floats:

@@ -14,11 +14,12 @@ from surgefuse.extremes.coregionalisation import Coregionalisation
 from surgefuse.extremes.gev import LOCATION, PARAMETERS
 from surgefuse.extremes.network import Network, Source
 from surgefuse.extremes.records import GAUGE, Record, Settings, source_name
-from surgefuse.extremes.search import fit_coregionalisation
+from surgefuse.extremes.search import fit_coregionalisation, follow
 from surgefuse.extremes.selection import FEWEST_SITES, common_datum, exclusions
 from surgefuse.extremes.sites import SiteFit, StageOneCache
 from surgefuse.extremes.surface import Surface
 from surgefuse.geo import great_circle_km
+from surgefuse.gp.threads import one_blas_thread
 
 MODELS = ("joint", "gauge-only", "simulation-only")
 
@@ -68,7 +69,7 @@ class Coast:
         unusable = [site for site in gauges if not site.fit or not self.can_place(site.record)]
         example = f" (gauge {unusable[0].record.site}: {unusable[0].left_out})" if unusable else ""
         return (
-            f"return levels between sites need {FEWEST_SITES} gauges with a position, a common datum and"
+            f"return levels between sites need {FEWEST_SITES} gauges in different places with a common datum and"
             f" {self.settings.fewest_years} counted years, and {len(gauges) - len(unusable)} of {len(gauges)} qualify"
             f"{example}; add more gauges, or see one site's own levels with `return-levels site`"
         )
@@ -80,7 +81,7 @@ class Coast:
     def site(self, name: str, source: str = "") -> Site:
         """By name. Where sources share the name and none is given, the gauge is meant."""
         for site in self.sites:
-            if site.record.site == name and source_name(source) in ("", site.record.source):
+            if site.record.site == name and _is_meant(site.record.source, source):
                 return site
         raise NotFoundError(f"site {name}{f' of source {source}' if source else ''} has no annual maxima; add them")
 
@@ -89,9 +90,10 @@ class Coast:
         if model not in MODELS:
             raise InputError(f"model {model!r}: choose one of {', '.join(MODELS)}")
         if model == "simulation-only":
-            simulations = [found for found in self.sources if found.name != GAUGE and source in ("", found.name)]
+            simulations = [found for found in self.sources if found.name != GAUGE and _is_meant(found.name, source)]
             if not simulations:
-                raise NotEnoughDataError(f"no simulation source {source or 'at all'} has {FEWEST_SITES} usable sites")
+                wanted = f"simulation {source}" if source else "a simulation"
+                raise NotEnoughDataError(f"this model needs {FEWEST_SITES} usable sites of {wanted}; add their maxima")
             return self._baseline(simulations[0])
         if self.surface is None:
             raise NotEnoughDataError(self.missing)
@@ -113,12 +115,18 @@ class Coast:
         model = fit_coregionalisation(Network(self.sources), self.settings) if self.has_gauges else None
         return replace(self, model=model)
 
-    def holding(self, model: Coregionalisation | None) -> "Coast | None":
-        """With an earlier Stage 2 held, which takes milliseconds; None if that does not suit these sources."""
+    def following(self, model: Coregionalisation | None) -> "Coast | None":
+        """With an earlier Stage 2 carried over, which takes milliseconds; None if that is of other sources."""
         if not self.has_gauges:
             return self
-        suits = model is not None and model.components == Network(self.sources).components
-        return replace(self, model=model) if suits else None
+        network = Network(self.sources)
+        if model is None or model.components != network.components:
+            return None
+        return replace(self, model=follow(model, network))
+
+
+def _is_meant(source: str, asked: str) -> bool:
+    return source_name(asked.strip()).casefold() in ("", source.casefold())
 
 
 def fit_coast(records: Iterable[Record], settings: Settings | None = None, cache: StageOneCache | None = None) -> Coast:
@@ -126,6 +134,7 @@ def fit_coast(records: Iterable[Record], settings: Settings | None = None, cache
     return fit_sites(records, settings, cache).refitted()
 
 
+@one_blas_thread()
 def fit_sites(records: Iterable[Record], settings: Settings | None = None, cache: StageOneCache | None = None) -> Coast:
     """Stage 1 and its bootstrap: a coast that has no model yet."""
     settings, ordered = settings or Settings(), sorted(records, key=lambda record: record.order)

@@ -27,6 +27,11 @@ class Coregionalisation:
     loadings: Floats
     ranges_km: Floats
 
+    def of(self, components: tuple[tuple[str, str], ...]) -> "Coregionalisation":
+        """The model of some components, with only the processes that load on them."""
+        loadings = self.loadings[[self.components.index(name) for name in components]]
+        return Coregionalisation(components, loadings[:, loadings.any(0)], self.ranges_km[loadings.any(0)])
+
     def correlation(self, first: tuple[str, str], second: tuple[str, str]) -> float:
         """The correlation of two components at one place."""
         a, b = (self.loadings[self.components.index(name)] for name in (first, second))

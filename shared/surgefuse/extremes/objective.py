@@ -103,8 +103,8 @@ class Evaluation:
             for other, b in enumerate(network.spans[: index + 1]):
                 distances = network.distances_km[a.sites, b.sites]
                 shape = network.sources[index].width, len(distances), network.sources[other].width, -1
-                block = self.likelihood.sensitivity[a.rows, b.rows].reshape(shape).transpose(0, 2, 1, 3)
-                block = block.reshape(shape[0], shape[2], -1)
+                by_pair = self.likelihood.sensitivity[a.rows, b.rows].reshape(shape).transpose(0, 2, 1, 3)
+                block = by_pair.reshape(shape[0], shape[2], -1)
                 weighted = self.correlations[:, a.sites, b.sites].reshape(count, -1)
                 for power in range(3):
                     if power:

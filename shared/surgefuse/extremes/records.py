@@ -1,5 +1,6 @@
 """What goes into an analysis: each site's annual maxima, and the settings."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -11,6 +12,8 @@ from surgefuse.extremes.gev import YEARS
 
 GAUGE = "gauge"
 OBSERVED_SOURCES = (GAUGE, "noaa")
+# Each station has a zero of its own under this name, so it can never be the datum that sites share.
+STATION_DATUM = "STND"
 
 
 def source_name(source: str) -> str:
@@ -46,11 +49,11 @@ class Record:
 
     def __post_init__(self) -> None:
         years, maxima = np.asarray(self.years, dtype=np.int64), np.asarray(self.maxima_m, dtype=float)
-        if years.ndim != 1 or years.shape != maxima.shape or len(np.unique(years)) != len(years):
+        if years.ndim != 1 or years.shape != maxima.shape or len(set(years.tolist())) != len(years):
             raise InputError(f"site {self.site}: give exactly one maximum for each year")
         if not np.isfinite(maxima).all():
             raise InputError(f"site {self.site}: a maximum is not a finite number; leave that year out")
-        order = np.argsort(years)
+        order = years.argsort()
         object.__setattr__(self, "years", years[order])
         object.__setattr__(self, "maxima_m", maxima[order])
         object.__setattr__(self, "source", source_name(self.source))
@@ -61,7 +64,7 @@ class Record:
 
     @property
     def placed(self) -> bool:
-        return bool(np.isfinite(self.lon) and np.isfinite(self.lat))
+        return math.isfinite(self.lon) and math.isfinite(self.lat)
 
     @property
     def order(self) -> tuple[bool, str, str]:
@@ -101,6 +104,8 @@ class Settings:
         for name, (low, high) in SETTING_RANGES.items():
             if not low <= getattr(self, name) <= high:
                 raise InputError(f"{name.replace('_', ' ')} {getattr(self, name)}: give a value from {low} to {high}")
+        if self.datum == STATION_DATUM:
+            raise InputError(f"datum {STATION_DATUM} is another zero at each station; choose one such as MSL or NAVD88")
 
 
 SETTING_RANGES = {

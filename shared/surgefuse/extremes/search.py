@@ -1,6 +1,6 @@
 """Fitting Stage 2: many starts on a thinned network, and the best of them finished on the whole.
 
-Nothing here depends on an earlier fit, so the same data always gives the same model.
+The fit owes nothing to an earlier one, so the same data always gives the same model.
 """
 
 from collections.abc import Sequence
@@ -16,27 +16,53 @@ from surgefuse.extremes.network import Network
 from surgefuse.extremes.objective import Objective
 from surgefuse.extremes.records import Settings
 from surgefuse.geo import great_circle_km
+from surgefuse.gp.threads import one_blas_thread
 
-START_RANGES_KM = (50.0, 5000.0)
+SHORTEST_START_KM, LONGEST_START_KM = 50.0, 5000.0
 START_CORRELATION = 0.7
 SCOUT_SITES, FEWEST_SCOUTS_A_SOURCE, SCOUT_STEPS = 50, 10, 8
 FINALISTS, FINAL_SITES = 3, 200
 APPROACH_STEPS = 60
-# Differences of log likelihood: a Newton step that gains less is near the optimum; optima this close are one.
-NEAR, SAME = 0.01, 1e-3
+TRUSTED_STEP = 0.5
+# Differences of log likelihood. A Newton step that promises less than the first need not be checked, one that gains
+# less than the second is near the optimum, and optima within the third are one.
+UNCHECKED_GAIN, NEAR, SAME = 0.1, 0.01, 1e-3
 
 
+@one_blas_thread()
 def fit_coregionalisation(network: Network, settings: Settings) -> Coregionalisation:
-    """The model of location, log scale and shape across all sources, and beside it that of the gauges' trend."""
-    model = _search(Network(tuple(source.part(0, TREND) for source in network.sources)), settings)
-    first = network.sources[0]
-    if first.width <= TREND:
+    return _joined(network, [_search(part, settings) for part in _parts(network)])
+
+
+@one_blas_thread()
+def follow(model: Coregionalisation, network: Network) -> Coregionalisation:
+    """An earlier model moved one Newton step towards slightly changed data; in a large network, left as it is.
+
+    Where tails are heavy, one new maximum shifts the optimum enough to move levels by centimetres.
+    """
+    if len(network.lon) > FINAL_SITES:
         return model
-    # No simulation has a trend to share, so the trend gets a process of its own.
-    trend = _search(Network((first.part(TREND, TREND + 1),)), settings)
-    order = [(model.components + trend.components).index(name) for name in network.components]
-    loadings = block_diag(model.loadings, trend.loadings)[order]
-    return Coregionalisation(network.components, loadings, np.concatenate([model.ranges_km, trend.ranges_km]))
+    models = []
+    for part in _parts(network):
+        objective = Objective(part)
+        before = objective.at(objective.vector(model.of(part.components)))
+        step = _positive_inverse(before.hessian) @ before.gradient
+        after = before.vector - step / max(1, np.linalg.norm(step) / TRUSTED_STEP)
+        sound = before.gradient @ step / 2 < UNCHECKED_GAIN or objective.at(after).cost < before.cost
+        models.append(objective.model(after) if sound else before.model)
+    return _joined(network, models)
+
+
+def _parts(network: Network) -> list[Network]:
+    """Location, log scale and shape across all sources; and apart, as no simulation has one, the gauges' trend."""
+    first, parts = network.sources[0], [Network(tuple(source.part(0, TREND) for source in network.sources))]
+    return [*parts, Network((first.part(TREND, TREND + 1),))] if first.width > TREND else parts
+
+
+def _joined(network: Network, models: Sequence[Coregionalisation]) -> Coregionalisation:
+    names = [name for model in models for name in model.components]
+    loadings = block_diag(*(model.loadings for model in models))[[names.index(name) for name in network.components]]
+    return Coregionalisation(network.components, loadings, np.concatenate([model.ranges_km for model in models]))
 
 
 def spread_out(lon: Floats, lat: Floats, count: int) -> Ints:
@@ -75,7 +101,7 @@ def _start(objective: Objective, random: np.random.Generator) -> Floats:
     names = np.array([name for _, name in components])
     correlation = (1 - START_CORRELATION) * np.eye(len(names)) + START_CORRELATION * (names[:, None] == names)
     loadings = objective.spread[:, None] * np.linalg.cholesky(correlation)
-    ranges_km = np.exp(random.uniform(*np.log(START_RANGES_KM), len(names)))
+    ranges_km = SHORTEST_START_KM * (LONGEST_START_KM / SHORTEST_START_KM) ** random.random(len(names))
     return objective.vector(Coregionalisation(components, loadings, ranges_km))
 
 
@@ -102,19 +128,23 @@ def _approach(objective: Objective, start: Floats, steps: int) -> OptimizeResult
         hess=lambda vector: objective.at(vector).hessian,
         method="trust-exact",
         callback=stop_when_near,
-        options={"maxiter": steps, "initial_trust_radius": 0.5},
+        options={"maxiter": steps, "initial_trust_radius": TRUSTED_STEP},
     )
 
 
 def _converge(objective: Objective, start: Floats) -> OptimizeResult:
     """Approach the optimum, then let BFGS correct the approximate Hessian."""
     near = _approach(objective, start, APPROACH_STEPS)
-    curvatures, axes = np.linalg.eigh(near.hess)
-    inverse = (axes / np.maximum(np.abs(curvatures), 0.1)) @ axes.T
     return minimize(
         lambda vector: objective.at(vector).cost,
         near.x,
         jac=lambda vector: objective.at(vector).gradient,
         method="BFGS",
-        options={"gtol": 1e-4, "hess_inv0": (inverse + inverse.T) / 2, "maxiter": 200},
+        options={"gtol": 1e-4, "hess_inv0": _positive_inverse(near.hess), "maxiter": 200},
     )
+
+
+def _positive_inverse(hessian: Floats) -> Floats:
+    curvatures, axes = np.linalg.eigh(hessian)
+    inverse = (axes / np.maximum(np.abs(curvatures), 0.1)) @ axes.T
+    return (inverse + inverse.T) / 2

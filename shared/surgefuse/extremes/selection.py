@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surgefuse.extremes.records import GAUGE, Record
+from surgefuse.extremes.records import GAUGE, STATION_DATUM, Record
 from surgefuse.extremes.search import spread_out
 
 FEWEST_SITES = 5
@@ -19,7 +19,7 @@ def common_datum(records: Sequence[Record]) -> str:
 
     A tie goes to the one that more sites of any source reach, then to the one that more are given in.
     """
-    reachable = [(record, datum) for record in records for datum in {record.datum, *record.offsets_m}]
+    reachable = [(record, datum) for record in records for datum in {record.datum, *record.offsets_m} - {STATION_DATUM}]
     gauges = Counter(datum for record, datum in reachable if record.observed)
     sites = Counter(datum for _, datum in reachable)
     native = Counter(record.datum for record in records)
@@ -40,8 +40,10 @@ def exclusions(records: Sequence[Record], datum: str) -> dict[Record, str]:
 
     ranked = sorted(sources, key=lambda name: (name != GAUGE, -len(sources[name]), name))
     for rank, name in enumerate(ranked):
-        if len(sources[name]) < FEWEST_SITES:
-            reason = f"source {name} has {len(sources[name])} usable sites of the {FEWEST_SITES} that fusion needs"
+        # Sites in one place say nothing of how a parameter varies, and would leave its variance without bound.
+        places = len({(round(record.lon, 3), round(record.lat, 3)) for record in sources[name]})
+        if places < FEWEST_SITES:
+            reason = f"source {name} has usable sites in {places} places, and fusion needs {FEWEST_SITES}"
             reasons.update(dict.fromkeys(sources.pop(name), reason))
         elif rank >= MOST_SOURCES:
             reasons.update(dict.fromkeys(sources.pop(name), f"only the {MOST_SOURCES} largest sources are fused"))

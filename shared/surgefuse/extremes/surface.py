@@ -16,6 +16,7 @@ from surgefuse.extremes.gev import TREND, Gev, shift_matrix
 from surgefuse.extremes.network import Network
 from surgefuse.geo import EARTH_RADIUS_KM, earth_centred_km
 from surgefuse.gp import Likelihood
+from surgefuse.gp.threads import one_blas_thread
 
 FAR_KM = 100.0
 PAIRS_A_BLOCK = 2**16
@@ -48,17 +49,20 @@ class Surface:
     ) -> Levels:
         return self.estimate(lon, lat, year).levels(periods, method)
 
+    @one_blas_thread()
     def distribution(self, lon: ArrayLike, lat: ArrayLike, year: int | None = None) -> Gev:
         """The kriged parameters without their errors, which is several times quicker than `estimate`."""
         target = _Target(self, year)
         return Gev.of(self._by_block(lon, lat, lambda distances: target.mean(target.correlations(distances))))
 
+    @one_blas_thread()
     def estimate(self, lon: ArrayLike, lat: ArrayLike, year: int | None = None) -> GevEstimate:
         """The kriged parameters and their covariance, which includes the error of the mean and of the trend."""
         target = _Target(self, year)
         both = self._by_block(lon, lat, target.mean_beside_covariance)
         return GevEstimate(both[:, :, 0], both[:, :, 1:])
 
+    @one_blas_thread()
     def nearest_site_km(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         return self._by_block(lon, lat, lambda distances: distances.min(1))
 

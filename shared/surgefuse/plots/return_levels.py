@@ -23,7 +23,8 @@ MODELS = {"joint": ("Joint", COLOURS[0]), "gauge_only": ("Gauges only", COLOURS[
 def level_figure(table: pa.Table, title: str, mesh: Mesh | None = None) -> Figure:
     """Maps of the level and its error for the first few periods. With `mesh`, the rows follow its nodes."""
     periods = pc.unique(table["period"]).to_pylist()[:MOST_PERIODS]
-    figure, panels = map_panels(len(periods), 2, *_columns(table, "lon", "lat"), geographic=True)
+    lon, lat = _columns(table, "lon", "lat")
+    figure, panels = map_panels(len(periods), 2, lon, lat, geographic=True)
     for period, pair in zip(periods, zip(panels[::2], panels[1::2], strict=True), strict=True):
         rows = table.filter(pc.equal(table["period"], period))
         lon, lat, level, se, far = _columns(rows, "lon", "lat", "level_m", "se_m", "far")
@@ -35,7 +36,7 @@ def level_figure(table: pa.Table, title: str, mesh: Mesh | None = None) -> Figur
                 draw_field(axes, mesh, *layer)
             if far.any():
                 shown = np.flatnonzero(far)[:: 1 + int(far.sum()) // 500]
-                axes.scatter(lon[shown], lat[shown], 12, INK, "x", linewidths=0.6, zorder=4, label="far from all data")
+                axes.plot(lon[shown], lat[shown], "x", color=INK, markersize=3, zorder=4, label="far from all data")
                 axes.legend(loc="upper left", fontsize=8)
     figure.suptitle(title)
     return figure
@@ -97,16 +98,18 @@ def validation_figure(report: Mapping[str, Any]) -> Figure:
     """Leave-one-out predictions of the level by both models, and the joint model's PIT histograms."""
     figure, panels = new_figure(2, 3, (12.6, 7.6))
     truth, name = np.array(report["gauge_level_m"]), f"{report['period']:g}-year level"
-    panels[1].sharey(panels[0])
+    # One gauge with an unstable shape can have an interval tens of metres long, which is cut off.
+    shown = np.concatenate([truth, *(report[key]["level_m"] for key in MODELS)])
+    limits = shown.min() - 0.3 * np.ptp(shown), shown.max() + 0.6 * np.ptp(shown)
     for axes, (key, (label, colour)) in zip(panels, MODELS.items(), strict=False):
         scores = report[key]
         axes.vlines(truth, scores["lower_m"], scores["upper_m"], colour, alpha=0.35)
         axes.scatter(truth, scores["level_m"], 16, colour, zorder=3)
-        axes.set(xlabel=f"The gauge's own {name} (m)", ylabel="Predicted without it, and 95% interval (m)")
+        axes.set(xlabel=f"The gauge's own {name} (m)", ylabel="Predicted without it, and 95% interval (m)", ylim=limits)
         axes.set_title(f"{label}: RMSE {scores['level_rmse_m']:.3f} m", fontsize=10)
         _diagonal(axes, truth.mean())
     for axes, key in zip(panels[2:], ("level", "location", "log_scale", "shape"), strict=True):
-        axes.hist(report["joint"]["pit"][key], np.linspace(0, 1, 6), color=COLOURS[0], rwidth=0.94)
+        axes.hist(report["joint"]["pit"][key], 5, range=(0, 1), color=COLOURS[0], rwidth=0.94)
         axes.axhline(len(truth) / 5, color=INK, linestyle="--", linewidth=0.8)
         axes.set(xlabel="Probability integral transform", ylabel="Gauges")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -80,7 +80,9 @@ def _parse_bound(text: str) -> tuple[str, list[float]]:
 
 
 def _outline(study: Mapping[str, Any]) -> str:
-    datum = "its own model datum" if study["datum"] == "MODEL" else study["datum"]
+    from surgefuse.messages.studies import MODEL_DATUM
+
+    datum = "its own model datum" if study["datum"] == MODEL_DATUM else study["datum"]
     shape = "" if study["geographic"] else " (Cartesian)"
     return f"{study['nodes']:,} nodes, {study['elements']:,} elements{shape}, in metres above {datum}"
 

@@ -13,6 +13,8 @@ from surgefuse.formats.node_labels import positions_of
 from surgefuse.mesh import Mesh
 
 PLACE_COLUMNS = ("node", "lon", "lat")
+# A level that is held at the ground can be rounded to just above it.
+FILM_M = 1e-4
 # These name a field even in a table that holds only one, so that a file's shape does not depend on their count.
 _USUAL_KEYS = ("run", "period")
 
@@ -51,8 +53,7 @@ class Layout:
         values = self.numbers(name)
         if units_of(name) != "m":
             return values
-        # A level held at the ground in single precision may have been rounded just above it.
-        return np.where(values.astype(np.float32) > self.mesh.ground_m.astype(np.float32), values, np.nan)
+        return np.where(values > self.mesh.ground_m + FILM_M, values, np.nan)
 
 
 def node_positions(path: Path, table: pa.Table, mesh: Mesh) -> Ints:

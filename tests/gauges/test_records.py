@@ -73,7 +73,9 @@ def test_a_merge_equals_a_plain_loop_however_it_is_shuffled_and_repeated(rows, w
         if all(revision >= withdrawal.revision for withdrawal in covering):
             rank = 0 if flags == Flag.PRELIMINARY else 1 if np.isnan(level) else 2
             best[time] = max(best.get(time, ()), (rank, revision, np.nan_to_num(level), flags))
-    deliveries = [Delivery.of(series([time], [level], flags), revision) for time, (level, flags), revision in rows] * 2
+    deliveries = [
+        Delivery(series([time], [level], flags), np.array([revision])) for time, (level, flags), revision in rows
+    ] * 2
     random.Random(seed).shuffle(deliveries)
     merged = merge(deliveries, "MSL", withdrawals)
     expected = [(time, level, flags) for time, (rank, _, level, flags) in sorted(best.items()) if rank != 1]

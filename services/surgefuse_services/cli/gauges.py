@@ -83,9 +83,10 @@ def _send(client: Client, batch: Upload, given: dict[str, Any]) -> Receipt:
 
 
 def _report(session: Session, batches: list[Upload], receipts: list[Receipt]) -> None:
-    lines, summaries, warnings = [], [], []
+    lines, summaries = [], []
+    warnings: list[str] = []
     for batch, receipt in zip(batches, receipts, strict=True):
-        summary = receipt.summary | {"missing": batch.missing}
+        summary: dict[str, Any] = receipt.summary | {"missing": batch.missing}
         warnings += [*batch.notes, *summary.pop("warnings")]
         summaries.append(summary)
         lines.append(

@@ -50,7 +50,7 @@ class _Products:
     def site(self) -> Site:
         station = self.record.station
         lon, lat = (station.place.lon, station.place.lat) if station.place else (None, None)
-        return Site(lon=lon, lat=lat, datum=station.datum, offsets=station.offsets)
+        return Site(lon=lon, lat=lat, datum=station.datum, offsets=station.offsets, includes_tide=station.includes_tide)
 
     def _years(self) -> dict[str, Any]:
         return {name: getattr(self.maxima, name) for name in ("year", "max_m", "coverage", "counted")}
@@ -72,7 +72,6 @@ class _Products:
         summary = StationSummary(
             **self.site.model_dump(),
             name=station.name,
-            includes_tide=station.includes_tide,
             readings=len(series),
             preliminary=int(series.has(Flag.PRELIMINARY).sum()),
             suspect=int(usable.has(SUSPECT).sum()),

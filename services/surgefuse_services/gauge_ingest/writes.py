@@ -106,6 +106,7 @@ def _readings(table: pa.Table, datum: str, station: str) -> Series:
     if "level_m" not in table.column_names:
         raise InputError(f"{what}: column 'level_m' is missing; the columns are time, level_m and optionally flags")
     series = readings_series(conform(table, READING_COLUMNS, what), datum)
+    series = series[series.informative()]
     if not len(series):
         raise InputError(f"{what}: no row has a level; send at least one")
     if (series.flags > SOURCE_FLAGS).any():

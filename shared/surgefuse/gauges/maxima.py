@@ -42,7 +42,7 @@ def annual_maxima(time_s: Ints, level_m: Floats) -> AnnualMaxima:
     """
     present = ~np.isnan(level_m)
     time_s, level_m = np.asarray(time_s, np.int64)[present], level_m[present]
-    years = np.arange(year_of(time_s[0]), year_of(time_s[-1]) + 2) if len(time_s) else np.arange(1)
+    years = np.arange(int(year_of(time_s[0])), int(year_of(time_s[-1])) + 2) if len(time_s) else np.arange(1)
     starts = year_start_s(years)
     held, peaks, coverage = [], [], []
     for index, (first, last) in enumerate(pairwise(np.searchsorted(time_s, starts))):

@@ -18,10 +18,6 @@ class Delivery:
     readings: Series
     revision: Ints
 
-    @classmethod
-    def of(cls, readings: Series, revision: int) -> "Delivery":
-        return cls(readings, np.full(len(readings), revision, np.int64))
-
 
 @dataclass(frozen=True)
 class Withdrawal:

@@ -55,10 +55,16 @@ class Series:
         return len(self.time_s)
 
     def __getitem__(self, rows: slice | Bools | Ints) -> "Series":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
         return Series(self.time_s[rows], self.level_m[rows], self.flags[rows], self.datum)
 
     def has(self, flags: Flag) -> Bools:
         return self.flags & np.uint8(flags) != 0
+
+    def informative(self) -> Bools:
+        """Which rows are worth storing: those with a level, and gaps that the source has verified."""
+        return ~np.isnan(self.level_m) | self.has(Flag.VERIFIED)
 
     def usable(self) -> "Series":
         """The readings that count toward maxima and peaks."""

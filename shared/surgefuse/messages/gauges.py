@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from surgefuse.errors import InputError
 from surgefuse.gauges.datums import datum_name
-from surgefuse.gauges.series import Flag, Series
+from surgefuse.gauges.series import Series
 from surgefuse.messages.documents import Document, Meta, Retention, Topic
 from surgefuse.messages.flow import Flow
 
@@ -108,13 +108,13 @@ class Site(Meta):
     lat: float | None
     datum: str
     offsets: dict[str, float] = Field(default_factory=dict)
+    includes_tide: bool = True
 
 
 class StationSummary(Site):
     """`suspect` readings are flagged but counted; `excluded` ones are not counted."""
 
     name: str = ""
-    includes_tide: bool = True
     readings: int = 0
     preliminary: int = 0
     suspect: int = 0
@@ -179,12 +179,10 @@ def readings_table(series: Series) -> pa.Table:
 
 
 def readings_series(table: pa.Table, datum: str) -> Series:
-    """The rows as sent. One with no level is dropped, unless it is a verified gap."""
-    series = Series(
+    """The rows as sent, with NaN where there is no level."""
+    return Series(
         table["time"].cast(pa.int64()).to_numpy(),
         table["level_m"].to_numpy(),
         table["flags"].fill_null(0).to_numpy(),
         datum,
     )
-    kept = ~np.isnan(series.level_m) | series.has(Flag.VERIFIED)
-    return series if kept.all() else series[kept]

@@ -5,9 +5,13 @@ A live station gains a document every six minutes, so each fold carries on from 
 
 import hashlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pyarrow as pa
 
 from surgefuse.bus.entry import Entry
 from surgefuse.bus.view import View
@@ -16,12 +20,13 @@ from surgefuse.gauges.datums import DatumLink, datum_name, offset_between, offse
 from surgefuse.gauges.merge import Delivery, Withdrawal, merge, pooled
 from surgefuse.gauges.quality import checked
 from surgefuse.gauges.series import Series
-from surgefuse.messages.gauges import READINGS, FeedState, Place, Sent, readings_series
+from surgefuse.messages.gauges import READING_COLUMNS, READINGS, FeedState, Place, Sent, readings_series
 from surgefuse.messages.positions import Positions, covers
 
 CACHED_READINGS = 10_000_000
 _LOOSE_DELIVERIES = 64
 _SNAPSHOTS = 3
+_CONVERTED_TOGETHER = 2000
 
 T = TypeVar("T")
 
@@ -165,13 +170,28 @@ def _described(station: Station, entries: list[Entry[Sent]]) -> Station:
 
 def _recorded(record: StationRecord, entries: list[Entry[Sent]]) -> StationRecord:
     deliveries = list(record._deliveries)
-    for entry in entries:
-        if entry.meta.datum and (table := entry.tables().get("readings")) is not None:
-            deliveries.append(Delivery.of(readings_series(table, entry.meta.datum), entry.meta.revision))
+    # Most documents of a live station hold one row, so their tables are converted many at a time.
+    for start in range(0, len(entries), _CONVERTED_TOGETHER):
+        batch = entries[start : start + _CONVERTED_TOGETHER]
+        for datum in sorted({entry.meta.datum for entry in batch if entry.meta.datum}):
+            deliveries += _delivered([entry for entry in batch if entry.meta.datum == datum], datum)
     if len(deliveries) > _LOOSE_DELIVERIES:
         datums = sorted({delivery.readings.datum for delivery in deliveries})
         deliveries = [pooled([each for each in deliveries if each.readings.datum == datum], datum) for datum in datums]
     return StationRecord(_described(record.station, entries), tuple(deliveries))
+
+
+def _delivered(entries: list[Entry[Sent]], datum: str) -> list[Delivery]:
+    tables, revisions = [], []
+    for entry in entries:
+        with suppress(KeyError):
+            tables.append(entry.table("readings").select(READING_COLUMNS.names))
+            revisions.append(entry.meta.revision)
+    if not tables:
+        return []
+    readings = readings_series(pa.concat_tables(tables, promote_options="default"), datum)
+    revision, told = np.repeat(revisions, [table.num_rows for table in tables]), readings.informative()
+    return [Delivery(readings, revision) if told.all() else Delivery(readings[told], revision[told])]
 
 
 def station_facts(view: View, station: str) -> Station:

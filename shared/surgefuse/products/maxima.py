@@ -95,7 +95,7 @@ def tabled_sites(view: View) -> list[SiteMaxima]:
     rows = tabled_rows(view)
     columns = {name: rows[name].to_numpy() for name in rows.column_names}
     sites, start = [], 0
-    for end in np.flatnonzero(_ends_of_runs(rows, "source", "site")) + 1:
+    for end in (np.flatnonzero(_ends_of_runs(rows, "source", "site")) + 1).tolist():
         latest = start + columns["rank"][start:end].argmax()
         site, source, lon, lat, datum = (columns[name][latest] for name in ("site", "source", "lon", "lat", "datum"))
         kept = start + np.flatnonzero(columns["datum"][start:end] == datum)
@@ -113,6 +113,9 @@ def tabled_sites(view: View) -> list[SiteMaxima]:
 
 def _gauge_site(entry: Entry[Site]) -> SiteMaxima:
     meta, maxima, peaks = entry.meta, entry.table("maxima"), entry.table("peaks")
+    if not meta.includes_tide:
+        # Maxima of surge alone are not water levels, and would pull return levels down.
+        maxima, peaks = maxima[:0], peaks[:0]
     year, max_m, coverage, counted = (maxima[name].to_numpy() for name in ("year", "max_m", "coverage", "counted"))
     unfinished = ~counted & (year == year.max(initial=0))
     place = (entry.key, OBSERVED, meta.lon, meta.lat, meta.datum, dict(meta.offsets))

@@ -152,6 +152,7 @@ def test_tables_and_readings_of_one_gauge_are_one_site(tmp_path):
         times = [seconds("2018-06-01"), seconds("2019-06-01"), NOON]
         gauges.add("A", readings(times, [0.25, 1.5, 2.0]), **PLACED | {"datum": "NAVD88"}, offsets={"MSL": 0.25})
         gauges.add("B", readings(times, 9.0), **PLACED | {"datum": "STND"})
+        gauges.add("surge alone", readings(times, 0.1), includes_tide=False, **PLACED)
         gauges.stations()
     log = EmbeddedLog(tmp_path, TOPOLOGY)
     simulated, merged, unlinked = coast_sites(View(log, "coast"))

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +12,13 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from surgefuse import limits
-from surgefuse.arrays import Ints
+from surgefuse.arrays import Bools, Ints
 from surgefuse.errors import InputError
 from surgefuse.formats.cells.header import SPACES, Header
 from surgefuse.formats.cells.sheet import MAX_COLUMNS, Sheet, as_mask, shown
 
 _BATCH_ROWS = 20_000
+_PADDING = " \t\n\x00"
 _NOT_DATA = ("#", "```")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?", re.I)
 
@@ -26,22 +27,27 @@ def split_text(text: str, name: str, header: Header) -> Sheet:
     """The rows of `text` below `header`, without empty rows, comments and repeats of the header."""
     width = len(header.headings)
     limits.require_within(width, MAX_COLUMNS, f"{name}: columns")
-    *above, body = (text + "\n").split("\n", header.body_line)
+    *above, body = (text if text.endswith("\n") else text + "\n").split("\n", header.body_line)
     body = body.rstrip("\n")
     if header.separator == SPACES:
         body = _single_spaced(body)
     columns, lines = _split_regular(body, header) or _split_irregular(body, name, header)
-    trimmed = tuple(pc.utf8_trim(cells, " \t\n\x00\xa0\u3000\ufeff") for cells in columns)
+    trim, padding = (pc.ascii_trim, _PADDING) if body.isascii() else (pc.utf8_trim, _PADDING + "\xa0\u3000\ufeff")
+    trimmed = tuple(trim(cells, padding) for cells in columns)
     preamble = "\n".join(above[: header.line])
     sheet = Sheet(name, header.headings, trimmed, lines, header.units, header.separator, preamble)
-    empty, repeat = np.ones(len(lines), bool), np.ones(len(lines), bool)
-    for heading, cells in zip(header.headings, trimmed, strict=True):
-        empty &= as_mask(pc.equal(cells, ""))
-        repeat &= as_mask(pc.equal(cells, heading))
-    sheet = sheet.rows(~(empty | repeat))
+    sheet = sheet.rows(~(_rows_equal(sheet, [""] * width) | _rows_equal(sheet, header.headings)))
     if len(sheet.lines) > 1 and _SUMMARY.fullmatch(label := sheet.columns[0][-1].as_py()):
         raise InputError(f"{sheet.place(-1)}: {shown(label)} marks a summary row, not data; delete that row")
     return sheet
+
+
+def _rows_equal(sheet: Sheet, row: Sequence[str]) -> Bools:
+    equal = np.ones(len(sheet.lines), bool)
+    for cells, value in zip(sheet.columns, row, strict=True):
+        if equal.any():
+            equal &= as_mask(pc.equal(cells, value))
+    return equal
 
 
 def _single_spaced(body: str) -> str:
@@ -53,7 +59,7 @@ def _single_spaced(body: str) -> str:
 
 def _split_regular(body: str, header: Header) -> tuple[list[pa.Array], Ints] | None:
     """None unless each line is one unquoted row of the header's width."""
-    if any(mark in body for mark in ('"', *_NOT_DATA)):
+    if any(mark in body for mark in '"#`'):
         return None
     names = [str(index) for index in range(len(header.headings))]
     try:

@@ -52,8 +52,8 @@ def read_clock_times(sheet: Sheet, column: int, order: DateOrder | None = None) 
     """A column with no blank cells, as dates or dates with times."""
     cells = sheet.columns[column]
     times = _iso_times(cells) or _spelled_times(sheet, column, order)
-    years = times.clock_s.astype("datetime64[s]").astype("datetime64[Y]").astype(np.int64) + 1970
-    sheet.refuse(column, (years < FIRST_YEAR) | (years > LAST_YEAR), f"is not a likely date; {_REMEDY}")
+    first, last = (np.datetime64(str(year), "s").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
+    sheet.refuse(column, (times.clock_s < first) | (times.clock_s >= last), f"is not a likely date; {_REMEDY}")
     return times
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from surgefuse.arrays import Floats
 from surgefuse.errors import InputError
 from surgefuse.formats.cells.numbers import read_numbers
 from surgefuse.formats.cells.sheet import Sheet, matching
@@ -51,7 +52,7 @@ def _best_time_column(sheet: Sheet, columns: list[int]) -> int:
     columns = [index for index in columns if {"utc", "gmt"} & set(keys[index].split("_"))] or columns
     if len(columns) != 1:
         problem = "more than one column of times" if columns else "no column of times"
-        raise InputError(f"{sheet.name}: {problem} among {sheet.listing()}; keep one, and name it time")
+        raise InputError(f"{sheet.name}: {problem} among {sheet.listing()}; a gauge table needs one, named time")
     return columns[0]
 
 
@@ -72,7 +73,7 @@ def _from_fields(sheet: Sheet, roles: dict[str, list[int]]) -> tuple[list[int], 
     if "hour" not in roles:
         raise InputError(f"{sheet.name}: has dates but no column named hour; daily values cannot give a year's peak")
     bounds = {"year": (1700, 2500), "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
-    fields = {"minute": np.zeros(1), "second": np.zeros(1)}
+    fields: dict[str, Floats] = {"minute": np.zeros(1), "second": np.zeros(1)}
     for role, (low, high) in (bounds | {"second": (0, 59)}).items():
         if role in roles:
             values = fields[role] = read_numbers(sheet, roles[role][0], whole=True)

@@ -81,7 +81,8 @@ def _with_request_in_name(raw: RawRows, hints: Hints) -> Hints:
 def _fill_values(levels: Floats, scale: float) -> Bools:
     """Customary fill values that lie well outside the other levels: -999 is a real level in millimetres."""
     absurd = np.abs(levels) > _NO_LEVEL_M / scale
-    customary = np.isin(levels, _FILLS)
+    customary = np.abs(levels) >= _NINES[0]
+    customary[customary] = np.isin(levels[customary], _FILLS)
     if not customary.any():
         return absurd
     level_m = np.where(absurd, np.nan, levels) * scale

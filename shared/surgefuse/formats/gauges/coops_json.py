@@ -52,10 +52,10 @@ def read_json(text: str, name: str, hints: Hints) -> RawRows | GaugeFile:
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError(f"{name}: has no list of readings under 'data' or 'predictions'; is it a CO-OPS reply?")
     if not rows:
-        raise InputError(f"{name}: its list of readings is empty; request another period")
+        raise ErrorReply(name, "No data was found: the list of readings is empty")
     if not all("t" in row and "v" in row for row in rows):
         raise InputError(f"{name}: not every row has a time 't' and a level 'v'; request the product water_level")
-    cells = {heading: [_text(row.get(field)) for row in rows] for field, heading in (("t", "t"), ("v", "v"))}
+    cells = {field: [_text(row[field]) for row in rows] for field in ("t", "v")}
     if any("q" in row for row in rows):
         cells["q"] = [_text(row.get("q")) for row in rows]
     flags = [_text(row.get("f")).replace(" ", "").split(",") for row in rows]

@@ -1,7 +1,9 @@
 """Gauge files, recognised by content, and many of them joined into one station's readings."""
 
 import re
+from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from surgefuse.gauges.merge import distinct_rows
 from surgefuse.gauges.series import Series, iso_time
 
 MAX_READINGS = 100_000_000
+_PARSING_THREADS = 2
 
 
 def read_gauge_files(path: PathLike, hints: Hints) -> list[GaugeFile]:
@@ -35,11 +38,18 @@ def read_gauge_files(path: PathLike, hints: Hints) -> list[GaugeFile]:
 
 
 def _read_archive(path: PathLike, head: bytes, hints: Hints) -> list[GaugeFile]:
-    files, readings = [], 0
-    for name, data in archive_members(path, head):
-        files.append(read_gauge_bytes(data, name, hints))
-        readings += len(files[-1].series)
-        limits.require_within(readings, MAX_READINGS, f"{path}: readings")
+    files: list[GaugeFile] = []
+    pending: deque[Future[GaugeFile]] = deque()
+    readings = 0
+    # Unpacking and parsing overlap. Few members are in hand at once, which bounds the memory.
+    with ThreadPoolExecutor(_PARSING_THREADS) as pool:
+        for name, data in archive_members(path, head):
+            pending.append(pool.submit(read_gauge_bytes, data, name, hints))
+            if len(pending) > _PARSING_THREADS:
+                files.append(pending.popleft().result())
+                readings += len(files[-1].series)
+                limits.require_within(readings, MAX_READINGS, f"{path}: readings")
+        files += [future.result() for future in pending]
     if not files:
         raise InputError(f"{path}: the archive holds no data files; check what was packed")
     return files

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from surgefuse.formats.units import unit_symbol
 from surgefuse.gauges.datums import standard_datum
@@ -45,6 +46,7 @@ class Heading:
     local_time: str | None
 
 
+@lru_cache(maxsize=256)
 def parse_heading(key: str, unit_below: str = "") -> Heading:
     words = re.sub(r"(utc|gmt)[_\d]+$", r"\1", key).split("_")
     plain = [word for word in words if not (unit_symbol(word) or standard_datum(word) or word in _ZONE_WORDS)]

@@ -1,10 +1,11 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from surgefuse.emulation import Emulator
+from surgefuse.emulation import Emulator, Ensemble, Recipe, estimate
 from surgefuse.errors import InputError
 from surgefuse.forecast import Draws, Thresholds, forecast
 from tests.support.toy_emulators import TOY, toy_draws, toy_emulator
@@ -25,12 +26,13 @@ def chance_above(emulator, storms, level_m):
 def test_products_match_the_exact_mixture(transform, counts):
     emulator, storms = toy_emulator(transform, counts), toy_draws(300)
     result, sea = forecast(emulator, Draws.of(storms)), GROUND < 0
+    film = emulator.transform.inverse(emulator.wet_threshold()) - GROUND
     for percent, height in result.heights_m.items():
         np.testing.assert_allclose(chance_above(emulator, storms, height)[sea], percent / 100, atol=0.015)
     for level, chance in result.above_level.items():
-        np.testing.assert_allclose(chance, chance_above(emulator, storms, np.maximum(level, GROUND + 1e-4)), atol=0.015)
+        np.testing.assert_allclose(chance, chance_above(emulator, storms, np.maximum(level, GROUND + film)), atol=0.015)
     for depth, chance in result.above_ground.items():
-        np.testing.assert_allclose(chance, chance_above(emulator, storms, GROUND + max(depth, 1e-4)), atol=0.015)
+        np.testing.assert_allclose(chance, chance_above(emulator, storms, GROUND + np.maximum(depth, film)), atol=0.015)
 
 
 def test_the_forecast_is_close_to_running_the_model_on_every_draw():
@@ -76,6 +78,15 @@ def test_a_storm_that_misses_is_a_calm_answer():
     assert result.peaks_m()["exceedance_10pct"] == 0
     assert not result.above_level[1].any()
     np.testing.assert_array_equal(result.above_ground[0], GROUND < 0)
+
+
+def test_a_miss_does_not_flood_low_ground_behind_a_levee():
+    levels = np.column_stack([1 + toy_draws(8)[:, 3] / 100, np.full(8, -2.0)])
+    ensemble = replace(Ensemble.from_arrays("abcde", toy_draws(8), levels), ground_m=np.array([-2.0, -2.0]))
+    emulator = Emulator(ensemble, estimate(ensemble, Recipe()))
+    result = forecast(emulator, Draws.of(toy_draws(5), probability=0.2), still_water_m=0.3)
+    np.testing.assert_allclose(result.above_ground[0], [1, 0])
+    np.testing.assert_allclose(result.heights_m[50], [0.3, -2], atol=1e-5)
 
 
 def test_draws_outside_the_runs_are_flagged_by_input():

@@ -101,8 +101,9 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
     yield from storm_options.advisory_lines(summary["advisory"])
     if not summary["current"]:
         return
-    left = {name: summary[name] / summary["current"] for name in ("after_pending", "expected")}
-    waiting = f", to {left['after_pending']:.0%} by {summary['pending']} pending runs," if summary["pending"] else ""
-    yield f"{summary['criterion'].upper()} is {summary['current']:.3g}. It should fall{waiting} to {left['expected']:.0%}:"
+    now = summary["current"]
+    yield f"{summary['criterion'].upper()} is {now:.3g}, and should fall to {summary['expected'] / now:.0%}"
+    if summary["pending"]:
+        yield f"The {summary['pending']} pending runs alone take it to {summary['after_pending'] / now:.0%}"
     for gain in summary["gains"]:
         yield f"  {gain['run']} at fidelity {gain['fidelity']} gains {gain['expected_gain']:.3g}"

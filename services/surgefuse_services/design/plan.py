@@ -1,11 +1,9 @@
 """A study's design: by the emulator where there is one, and a Latin hypercube before that."""
 
-import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from surgefuse.arrays import Floats
 from surgefuse.bus.entry import Entry
@@ -19,10 +17,11 @@ from surgefuse.forecast.draws import CALENDAR_HOURS, LABELS, WEIGHT, extrapolati
 from surgefuse.messages.designs import BATCHES, DESIGNS, PENDING_RUNS, BatchMeta, DesignMeta
 from surgefuse.messages.emulators import EMULATORS, EmulatorMeta
 from surgefuse.messages.forecasts import STORMS, StormMeta
-from surgefuse.messages.studies import IMPUTED_RUNS, STUDIES, RunMeta, StudyMeta, run_name, runs_table
+from surgefuse.messages.studies import IMPUTED_RUNS, STUDIES, RunMeta, StudyMeta, run_name
 from surgefuse.products.emulators import load_emulator, study_of
 from surgefuse.products.forecasts import draws_columns, storm_outlook
 from surgefuse.runtime.jobs import Content, Job, fit_first
+from surgefuse_services.design.tables import gains_table, inputs_table, next_runs_table
 
 DRAWS_TO_PLOT, EVEN_DRAWS = 400, 2000
 NOTEWORTHY_SHARE = 0.25
@@ -47,7 +46,7 @@ class Standing:
 
 
 def plan(view: View) -> Iterator[Job[DesignMeta]]:
-    study, batch, storm, model = (view.get(topic) for topic in (STUDIES, BATCHES, STORMS, EMULATORS))
+    study, batch, storm, model = view.get(STUDIES), view.get(BATCHES), view.get(STORMS), view.get(EMULATORS)
     model = None if model is None or (model.problem and model.problem.kind == NotEnoughDataError.__name__) else model
     if study is None or not (batch or (storm and model)):
         return
@@ -82,14 +81,14 @@ def _sequential(
         budget=batch.budget,
         seed=batch.seed,
     )
-    runs = _runs_table(names, design.batch, model.meta.dated)
+    runs = next_runs_table(names, design.batch, model.meta.dated)
     left = design.after_pending - np.cumsum(design.gains)
     tables = {
         "runs": runs,
-        "gains": _gains_table(runs, design.gains, left / (design.current or 1)),
-        "finished": _inputs_table(names, run_inputs(emulator)),
-        "pending": _inputs_table(names, design.pending.storms),
-        "draws": _inputs_table(names, outlook.draws.resampled(DRAWS_TO_PLOT if len(outlook.draws) else 0)),
+        "gains": gains_table(runs, design.gains, left / (design.current or 1)),
+        "finished": inputs_table(names, run_inputs(emulator)),
+        "pending": inputs_table(names, design.pending.storms),
+        "draws": inputs_table(names, outlook.draws.resampled(DRAWS_TO_PLOT if len(outlook.draws) else 0)),
     }
     notes = [*outlook.draws.notes, *extrapolation_notes(emulator, outlook.draws), *emulator.hyperparameters.warnings]
     meta = standing.meta(
@@ -108,7 +107,7 @@ def _sequential(
 
 def _everywhere(emulator: Emulator, standing: Standing) -> Outlook:
     box = input_bounds(emulator, standing.bounds, standing.batch.forecast_time)
-    storms = np.random.default_rng(standing.batch.seed).uniform(*box.T, (EVEN_DRAWS, len(box)))
+    storms = np.random.default_rng(standing.batch.seed).uniform(box[:, 0], box[:, 1], (EVEN_DRAWS, len(box)))
     note = "The study has no draws or advisory, so the design serves all storms within the bounds alike."
     return Outlook(Draws.of(storms, notes=[note]), None, {})
 
@@ -161,32 +160,8 @@ def _first_round(standing: Standing, entries: Sequence[Entry[RunMeta]]) -> Conte
         storms = np.column_stack([storms, np.full(len(storms), now)])
     dated = runs[0].dated if runs else abs(now or 0) > CALENDAR_HOURS
     chosen = Batch(storms[rows], np.repeat(np.arange(len(counts)) + 1, counts))
-    table = _runs_table(names + [FORECAST_TIME] * (now is not None), chosen, dated)
+    table = next_runs_table(names + [FORECAST_TIME] * (now is not None), chosen, dated)
     fallback = f"The study has fewer than {MINIMUM_RUNS} runs at any fidelity, so this is a maximin Latin hypercube."
     meta = standing.meta(names, box, criterion="maximin", warnings=[fallback] * (batch.criterion != "maximin"))
-    tables = {"runs": table, "gains": _gains_table(table[:0], np.empty(0), np.empty(0))}
+    tables = {"runs": table, "gains": gains_table(table[:0], np.empty(0), np.empty(0))}
     return Content(meta, tables, "maximin Latin hypercube", batch.model_dump(), "")
-
-
-def _runs_table(names: Sequence[str], batch: Batch, dated: bool) -> pa.Table:
-    """A run is named after its storm, so that no two rounds clash and twins at two fidelities share a name."""
-    runs = []
-    for storm, fidelity in zip(batch.storms.tolist(), batch.fidelity.tolist(), strict=True):
-        inputs = dict(zip(names, storm, strict=True))
-        run, time = f"storm-{hashlib.sha256(repr(storm).encode()).hexdigest()[:10]}", inputs.pop(FORECAST_TIME, None)
-        runs.append(RunMeta(run=run, fidelity=fidelity, inputs=inputs, forecast_time=time, dated=dated))
-    table = runs_table(runs)
-    for name in names if not runs else ():
-        table = table.append_column(name, pa.array([], pa.float64()))
-    files = pa.array([f"runs/{run.run}-f{run.fidelity}.maxele.63" for run in runs], pa.string())
-    return table.add_column(2, "file", files)
-
-
-def _gains_table(runs: pa.Table, gains: Floats, shares_left: Floats) -> pa.Table:
-    return pa.table(
-        {"run": runs["run"], "fidelity": runs["fidelity"], "expected_gain": gains, "share_left": shares_left}
-    )
-
-
-def _inputs_table(names: Sequence[str], storms: Floats) -> pa.Table:
-    return pa.table(dict(zip(names, storms.T, strict=True)))

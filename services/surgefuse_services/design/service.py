@@ -31,7 +31,7 @@ class _Designs(DesignServiceServicer):
     def GetDesign(self, request: pb.GetDesignRequest, call: grpc.ServicerContext) -> Iterator[pb.GetDesignResponse]:
         inputs = self._context.view(request.study)
         require_study(inputs)
-        if not (inputs.get(BATCHES) or inputs.get(STORMS)):
+        if inputs.get(BATCHES) is None and inputs.get(STORMS) is None:
             raise NotFoundError(f"study {request.study!r} has no design; give --draws, --advisory or --count")
         view = self._context.read(DESIGN, request.study, request.options, call)
         entry = view.get(DESIGNS)

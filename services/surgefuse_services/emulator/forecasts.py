@@ -34,7 +34,7 @@ def forecast_jobs(view: View) -> Iterator[Job[ForecastMeta]]:
 def _build(view: View, model: Entry[EmulatorMeta], storm: Entry[StormMeta]) -> Content[ForecastMeta]:
     emulator, study = load_emulator(view, model), study_of(view, model)
     outlook, settings = storm_outlook(study, storm, emulator, model.meta.dated), storm_settings(study, storm)
-    result = forecast(emulator, outlook.draws, settings.thresholds)
+    result = forecast(emulator, outlook.draws, settings.thresholds, settings.still_water_m)
     meta = ForecastMeta(
         storm=storm.meta.id,
         draws=len(outlook.draws),
@@ -46,7 +46,7 @@ def _build(view: View, model: Entry[EmulatorMeta], storm: Entry[StormMeta]) -> C
     )
     mesh = study.mesh
     nodes = {"node": mesh.node, "lon": mesh.lon, "lat": mesh.lat, "ground_m": mesh.ground_m}
-    used = {"thresholds", *(("errors", "draws", "seed") if outlook.statement else ())}
+    used = {"thresholds", *(("errors", "still_water_m", "draws", "seed") if outlook.statement else ())}
     return Content(
         meta,
         {"forecast": pa.table(nodes | result.columns())},

@@ -38,10 +38,12 @@ class DesignClient:
 
     def request(self, study: str, **request: Unpack[DesignRequest]) -> Receipt:
         """Change the study's standing request: its batch options, its storm, its pending runs, or all three."""
-        storm, tables = storm_message(*(request.pop(name, None) for name in ("draws", "track", "settings")))  # type: ignore[misc]
+        storm, tables = storm_message(
+            request.pop("draws", None), request.pop("track", None), request.pop("settings", None)
+        )
         if (pending := request.pop("pending", None)) is not None:
             tables["pending"] = pending
-        clear_pending = request.pop("clear_pending", False)
+        clear_pending = bool(request.pop("clear_pending", False))
         message = pb.SetDesignRequest(study=study, batch=_batch(request), storm=storm, clear_pending=clear_pending)
         return self._connection.write(self._stub.SetDesign, message, tables)
 

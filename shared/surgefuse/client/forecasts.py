@@ -12,6 +12,7 @@ from surgefuse.formats.tracks import Track
 from surgefuse.formats.tracks.gates import lines_table
 from surgefuse.messages.wire import dump_json
 from surgefuse.v1 import forecast_pb2 as pb
+from surgefuse.v1.common_pb2 import ReadOptions
 from surgefuse.v1.forecast_pb2_grpc import ForecastServiceStub
 
 Settings = Mapping[str, Any]
@@ -64,10 +65,10 @@ def storm_message(
             tables["gate"] = lines_table(given.pop("gate"))
         except (TypeError, ValueError):
             raise InputError("forecast settings, 'gate': give a list of lines, each a list of [lon, lat]") from None
-    return pb.Storm(track_json=track and dump_json(asdict(track)), settings_json=dump_json(given)), tables
+    return pb.Storm(track_json=dump_json(asdict(track)) if track else "", settings_json=dump_json(given)), tables
 
 
-def options_after(receipt: Receipt | None, freshness: Freshness, after: Receipt | str | None) -> Any:
+def options_after(receipt: Receipt | None, freshness: Freshness, after: Receipt | str | None) -> ReadOptions:
     """Read options that wait for the caller's own request, whatever else they wait for."""
     options = read_options("provisional" if receipt and freshness == "current" else freshness, after)
     if receipt and (options.after_token or freshness == "current"):

@@ -144,7 +144,7 @@ def require_prices(costs: Mapping[int, float], budget: float | None, fidelities:
 
 def _candidate_storms(draws: Draws, box: Floats, count: int, seed: int) -> Floats:
     """Draws, and storms from all over the bounds: the best run for a draw on the edge may lie beyond it."""
-    elsewhere = np.random.default_rng(seed).uniform(*box.T, (CANDIDATES_ELSEWHERE + count, len(box)))
+    elsewhere = np.random.default_rng(seed).uniform(box[:, 0], box[:, 1], (CANDIDATES_ELSEWHERE + count, len(box)))
     return np.vstack([np.clip(draws.resampled(CANDIDATE_DRAWS + 2 * count), *box.T), elsewhere])
 
 

@@ -17,7 +17,8 @@ def pick_greedily(
     """Up to `count` candidates within `budget`, each the one that lowers the criterion most for its cost."""
     with_targets, among = uncertainty.with_targets(candidates), uncertainty.among(candidates)
     floor, remaining = uncertainty.nugget(candidates), uncertainty.remaining.copy()
-    available, picks = np.ones(len(candidates), bool), []
+    available = np.ones(len(candidates), bool)
+    picks: list[int] = []
     while len(picks) < count and (available := available & (costs <= budget * (1 + 1e-12))).any():
         slopes = criterion.slopes(np.clip(remaining / uncertainty.variance, 0, 1)) / uncertainty.variance
         own = np.maximum(np.diag(among), floor)

@@ -1,11 +1,12 @@
 """The emulator's remaining error as one Gaussian process over storm and fidelity."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from surgefuse.arrays import Floats, Ints
-from surgefuse.emulation import Emulator
+from surgefuse.emulation import Emulator, Level
 from surgefuse.gp import Cholesky
 
 JITTER = 1e-10
@@ -37,7 +38,7 @@ class Uncertainty:
         weights = weights / weights.sum() if weights.sum() > 0 else np.full(len(weights), 1 / len(weights))
         self._levels = list(zip(emulator.levels, weights, strict=True))
         self._with_targets = [level.covariance_with(targets) for level in emulator.levels]
-        self.variance = sum(w * (level.variance(targets) + level.nugget(targets)) for level, w in self._levels) + JITTER
+        self.variance = self._pooled(lambda level: level.variance(targets) + level.nugget(targets)) + JITTER
         """Of each target, before the pending runs."""
         self.remaining = self.variance
         """The same, after them."""
@@ -69,9 +70,7 @@ class Uncertainty:
         return total
 
     def nugget(self, runs: Batch) -> Floats:
-        return (
-            sum(w * level.nugget(runs.storms) * (runs.fidelity >= level.fidelity) for level, w in self._levels) + JITTER
-        )
+        return self._pooled(lambda level: level.nugget(runs.storms) * (runs.fidelity >= level.fidelity)) + JITTER
 
     def among(self, runs: Batch) -> Floats:
         """The covariance matrix of the runs' results."""
@@ -85,4 +84,7 @@ class Uncertainty:
 
     def _given_finished(self, a: Batch, b: Batch) -> Floats:
         shared = np.minimum.outer(a.fidelity, b.fidelity)
-        return sum(w * level.covariance(a.storms, b.storms) * (shared >= level.fidelity) for level, w in self._levels)
+        return self._pooled(lambda level: level.covariance(a.storms, b.storms) * (shared >= level.fidelity))
+
+    def _pooled(self, part: Callable[[Level], Floats]) -> Floats:
+        return np.sum([weight * part(level) for level, weight in self._levels], axis=0)

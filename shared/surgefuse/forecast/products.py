@@ -9,6 +9,7 @@ from scipy import special
 
 from surgefuse.arrays import Floats
 from surgefuse.emulation import Emulator
+from surgefuse.emulation.ensemble import DRY_TOLERANCE_M
 from surgefuse.errors import InputError
 from surgefuse.forecast.draws import Draws, extrapolation_notes
 from surgefuse.forecast.settings import DRAWS, Thresholds
@@ -18,7 +19,6 @@ MOST_THREADS = 8
 NODES_PER_TASK = 2048
 VALUES_PER_BLOCK = 2**19
 """Nodes times draws that one thread holds at once."""
-STILL_WATER_M = 0.0
 LARGEST_LATENT = 1e15
 
 
@@ -65,8 +65,13 @@ def _label(value: float) -> str:
 
 
 @one_blas_thread()
-def forecast(emulator: Emulator, draws: Draws, thresholds: Thresholds | None = None) -> Forecast:
-    """Products at every node, a block at a time, so that draws times nodes is never held."""
+def forecast(
+    emulator: Emulator, draws: Draws, thresholds: Thresholds | None = None, still_water_m: float = 0.0
+) -> Forecast:
+    """Products at every node, a block at a time, so that draws times nodes is never held.
+
+    `still_water_m` is the level of open water if the storm misses.
+    """
     thresholds = thresholds or Thresholds()
     percents = list(dict.fromkeys([50, *thresholds.exceedance_percent]))
     levels, depths = sorted(set(thresholds.levels_m)), sorted({0, *thresholds.depths_m})
@@ -81,10 +86,11 @@ def forecast(emulator: Emulator, draws: Draws, thresholds: Thresholds | None = N
     passing = np.zeros((len(levels) + len(depths), len(ground)), np.float32)
     if chance:
         limits_m[inside], passing = _given_a_hit(emulator, draws, bracket[inside], levels, depths)
+    heights = limits_m[1]
     if chance < 1:
-        still = _marks_m(ground, levels, depths) < STILL_WATER_M
-        passing = (chance * passing + (1 - chance) * still).astype(np.float32)
-    heights = np.clip(np.float32(STILL_WATER_M), limits_m[0], limits_m[1])
+        calm_m = _calm_m(emulator, still_water_m)
+        passing = (chance * passing + (1 - chance) * (calm_m > _marks_m(ground, levels, depths))).astype(np.float32)
+        heights = np.minimum(np.maximum(calm_m, limits_m[0]), limits_m[1]).astype(np.float32)
     return Forecast(
         ground,
         dict(zip(percents, heights, strict=True)),
@@ -92,6 +98,15 @@ def forecast(emulator: Emulator, draws: Draws, thresholds: Thresholds | None = N
         dict(zip(depths, passing[len(levels) :], strict=True)),
         (*draws.notes, *extrapolation_notes(emulator, draws)),
     )
+
+
+def _calm_m(emulator: Emulator, still_water_m: float) -> Floats:
+    """Still water where every run is wet. Low ground that some run leaves dry, as behind a levee, stays dry."""
+    ground, imputation = emulator.ensemble.ground_m, emulator.hyperparameters.recipe.imputation
+    open_water, wet_from = np.ones(len(ground), bool), ground + DRY_TOLERANCE_M
+    for run in emulator.ensemble.at_fidelity(emulator.fidelity):
+        open_water &= run.levels(imputation) > wet_from
+    return np.where(open_water, still_water_m, np.minimum(ground, still_water_m))
 
 
 def _marks_m(ground_m: Floats, levels: list[float], depths: list[float]) -> Floats:
@@ -133,7 +148,7 @@ def _given_a_hit(
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         list(pool.map(fill, range(0, len(ground), NODES_PER_TASK)))
-    return emulator.transform.inverse(quantiles.T[rank_of]), passing.T
+    return emulator.in_metres(quantiles.T[rank_of], slice(None)), passing.T
 
 
 def _errors(size: int, dof: float) -> Floats:

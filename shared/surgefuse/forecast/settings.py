@@ -78,6 +78,7 @@ class ForecastSettings(_Settings):
         gate_lat: A parallel to use in place of `gate`.
         inputs: Rules for the study's inputs, where the defaults for their names do not serve.
         time_origin: Hour zero of the study's `forecast_time`, if its runs give plain hours.
+        still_water_m: The level of open water if the storm misses.
         draws: How many storms to draw from an advisory.
     """
 
@@ -87,6 +88,7 @@ class ForecastSettings(_Settings):
     time_origin: datetime | None = None
     errors: ErrorTables = ErrorTables()
     thresholds: Thresholds = Thresholds()
+    still_water_m: float = Field(0.0, ge=-500, le=10_000)
     draws: int = Field(DRAWS, ge=100, le=limits.DRAWS)
     seed: int = Field(0, ge=0)
 

@@ -47,24 +47,25 @@ def design_figure(tables: Mapping[str, pa.Table], title: str = "") -> Figure:
     names = [name for name in tables["runs"].column_names if name not in _NOT_INPUTS][:MOST_INPUTS]
     names += ["fidelity"] * (2 - len(names))
     side = len(names) - 1
-    figure, panels = new_figure(side, max(side, 2), (2.2 * max(side, 3) + 0.6, 2.0 * max(side, 1.6) + 0.9))
-    figure.set_layout_engine("constrained")
-    grid, used = np.reshape(np.array(panels), (side, -1)), []
+    columns = side + (side < 3)
+    figure, panels = new_figure(side, columns, (max(2.2 * columns, 7.0), max(2.1 * side, 3.0) + 0.8))
+    grid, used = np.reshape(np.array(panels), (side, columns)), []
     for across, up in combinations(range(len(names)), 2):
         axes = grid[up - 1, across]
         _draw_pair(axes, tables, names[across], names[up])
         axes.set(xlabel=names[across] if up == side else "", ylabel="" if across else names[up])
         axes.tick_params(labelbottom=up == side, labelleft=not across, labelsize=8)
         used.append(axes)
-    layout = panels[0].get_gridspec()
     for axes in panels:
         if axes not in used:
-            axes.remove()
-    if len(tables["gains"]) and layout is not None:
-        span = max(side // 2, 1)
-        _draw_gains(figure.add_subplot(layout[:span, -span:]), tables["gains"])
-    figure.legend(*used[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-    figure.suptitle(title)
+            axes.axis("off")
+    if len(tables["gains"]):
+        # An inset that the layout ignores can spread over the empty corner without pushing the grid apart.
+        size = max(side // 2, 1) - 0.25
+        corner = grid[0, -1].inset_axes((1 - size, 1 - size, size, size))
+        corner.set_in_layout(False)
+        _draw_gains(corner, tables["gains"])
+    figure.legend(*used[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False, title=title)
     return figure
 
 
@@ -86,6 +87,6 @@ def _draw_pair(axes: Axes, tables: Mapping[str, pa.Table], across: str, up: str)
 
 def _draw_gains(axes: Axes, gains: pa.Table) -> None:
     axes.plot(np.arange(1, len(gains) + 1), 100 * gains["share_left"].to_numpy(), "o-", color=COLOURS[1], markersize=4)
-    axes.set(xlabel="New runs", ylabel="Expected squared error (% of now)", ylim=(0, 100))
+    axes.set(xlabel="New runs", ylabel="Squared error left (%)", ylim=(0, 100))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.spines[["top", "right"]].set_visible(False)

@@ -92,6 +92,6 @@ def _strip(south: Floats, north: Floats) -> Ints:
     """Anticlockwise triangles between two rows of nodes, numbered from the southern row's first node."""
     edge_middles = np.concatenate([south[1:] + south[:-1], north[1:] + north[:-1]])
     on_south = np.argsort(edge_middles, kind="stable") < len(south) - 1
-    below = np.cumsum(on_south) - on_south
+    below: Ints = np.cumsum(on_south) - on_south
     above = np.cumsum(~on_south) - ~on_south + len(south)
     return np.stack([below, np.where(on_south, below + 1, above + 1), above], axis=1)

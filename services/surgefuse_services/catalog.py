@@ -1,7 +1,6 @@
 """The services by name. Each is imported only by a process that runs it."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -12,5 +11,4 @@ SERVICES = ("gauge-ingest", "adcirc-ingest", "imputation", "emulator", "gev-fusi
 
 def factories(names: tuple[str, ...] = SERVICES) -> "dict[str, ServiceFactory]":
     packages = {name: f"surgefuse_services.{name.replace('-', '_')}" for name in names}
-    packages = {name: p for name, p in packages.items() if find_spec(p) and find_spec(f"{p}.service")}
     return {name: import_module(f"{package}.service").create for name, package in packages.items()}

@@ -1,6 +1,5 @@
 """The whole stack inside the calling process, on a data folder: for one command, a test or a notebook."""
 
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +20,7 @@ _ADDRESS_FILE = "address"
 def advertised(folder: Path, address: str) -> Iterator[None]:
     """Lead commands that name this folder to the stack that has it open."""
     note = folder / _ADDRESS_FILE
-    note.write_text(address.replace("0.0.0.0:", "127.0.0.1:").replace("[::]:", "[::1]:"))
+    note.write_text(address)
     try:
         yield
     finally:
@@ -37,14 +36,13 @@ def local_client(folder: Path | str, long_running: bool = False) -> Iterator[Cli
     folder, settings = Path(folder), load(ClientSettings)
     opened = _open_or_find(folder, settings.timeout)
     if isinstance(opened, str):
-        with Client(opened, _plain(settings) if opened.startswith("unix:") else settings) as client:
+        with Client(opened, _plain(settings)) as client:
             yield client
         return
     (folder / _ADDRESS_FILE).unlink(missing_ok=True)
     # The socket's private folder stands in for the tokens and TLS that the environment may ask of a server.
     with (
-        tempfile.TemporaryDirectory(prefix="surgefuse-") as private,
-        Stack(opened, factories(), ServerSettings.model_construct(), f"{private}/grpc", long_running) as stack,
+        Stack(opened, factories(), ServerSettings.model_construct(), public=False, long_running=long_running) as stack,
         advertised(folder, stack.address if long_running else ""),
         Client(stack.address, _plain(settings)) as client,
     ):
@@ -53,7 +51,7 @@ def local_client(folder: Path | str, long_running: bool = False) -> Iterator[Cli
 
 
 def _plain(settings: ClientSettings) -> ClientSettings:
-    return ClientSettings.model_construct(timeout=settings.timeout)
+    return ClientSettings.model_construct(timeout=settings.timeout, token=settings.token)
 
 
 def _open_or_find(folder: Path, timeout: float) -> EmbeddedLog | str:

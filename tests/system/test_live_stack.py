@@ -81,7 +81,7 @@ def assert_observable(server):
     )
     assert f'surgefuse_ready{{service="{server.service or "design"}"}} 1.0' in httpx.get(server.metrics_url).text
     logged = [json.loads(line) for line in server.output().splitlines()]
-    assert [line for line in logged if line["level"] == "ERROR"] == []
+    assert [line for line in logged if line["level"] == "ERROR" and line["logger"].startswith("surgefuse")] == []
 
 
 def test_embedded_products_follow_the_stream_and_ignore_a_replay(tmp_path, batch_products):

@@ -91,6 +91,9 @@ def run(arguments: Sequence[str]) -> int:
             complaint if complaint.startswith("Usage:") else f"error: {plain(complaint)} (see --help)", file=sys.stderr
         )
         return 2
+    except UnicodeEncodeError as error:
+        print(f"error: {error.object[:80]!a} is not valid text here; check the terminal's encoding", file=sys.stderr)
+        return 2
     except typer.Abort:
         return 130
     return status if isinstance(status, int) else 0

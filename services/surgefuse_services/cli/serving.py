@@ -66,6 +66,6 @@ def _run(session: Session, names: tuple[str, ...], brokers: str | None, **given:
         settings = settings.model_copy(update={"data": settings.data / names[0]})
     with ExitStack() as running:
         stack = running.enter_context(Stack(open_log(settings, kafka, TOPOLOGY), factories(names), settings))
-        running.enter_context(advertised(settings.data, stack.address))
+        running.enter_context(advertised(settings.data, stack.private_address))
         while not stop.wait(0.5):
             pass

@@ -4,14 +4,12 @@ import logging
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from kafka import KafkaProducer
-from kafka.partitioner import murmur2
 
-from surgefuse.bus.kafka_cluster import client_options, ensure_topics, kafka_errors, topic_name
+from surgefuse.bus.kafka_cluster import client_options, ensure_topics, kafka_errors, partition_of, topic_name
 from surgefuse.bus.kafka_group import GroupMember
 from surgefuse.bus.kafka_reader import KafkaReader
 from surgefuse.bus.log import Commit, Log, OnAssignment, lock_folder
@@ -29,11 +27,8 @@ _CACHE_FILE = "kafka-cache.sqlite"
 _BYTES_IN_FLIGHT = 32 * 2**20
 _DELIVERY_SECONDS = 60
 _READERS = 6
-
-
-@lru_cache(maxsize=65536)
-def _kafka_hash(key: str) -> int:
-    return murmur2(key.encode()) & 0x7FFFFFFF
+# A short pause after each fetch turns a trickle of messages into batches.
+_GATHER_SECONDS = 0.02
 
 
 class KafkaLog(Log):
@@ -50,6 +45,8 @@ class KafkaLog(Log):
                 **client_options(settings),
                 acks="all",
                 enable_idempotence=True,
+                linger_ms=2,
+                batch_size=256 * 2**10,
                 allow_auto_create_topics=False,
                 metrics_enabled=False,
                 delivery_timeout_ms=_DELIVERY_SECONDS * 1000,
@@ -72,7 +69,7 @@ class KafkaLog(Log):
         return Store(folder / _CACHE_FILE, self.partition_of)
 
     def partition_of(self, key: str) -> int:
-        return _kafka_hash(key) % self.partitions
+        return partition_of(key, self.partitions)
 
     def append(self, messages: Sequence[Message]) -> Positions:
         sent, unconfirmed = [], 0
@@ -137,7 +134,8 @@ class KafkaLog(Log):
                 reader = KafkaReader(self._settings, self.topology, self.store, fetch_wait_ms=500)
                 reader.start(shards, {})
                 while not self._closing.is_set():
-                    reader.copy_some(timeout_ms=500)
+                    if reader.copy_some(timeout_ms=500):
+                        self._closing.wait(_GATHER_SECONDS)
             except Exception as error:
                 logger.warning("following failed", extra={"topic": split_shard(shards[0])[0], "reason": str(error)})
                 self._closing.wait(1)

@@ -4,10 +4,12 @@ import ssl
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaError, NoError, TopicAlreadyExistsError, for_code
+from kafka.partitioner import murmur2
 
 from surgefuse.errors import InputError, UnavailableError
 from surgefuse.messages.documents import Retention
@@ -73,6 +75,12 @@ def kafka_errors(action: str) -> Iterator[None]:
 
 def topic_name(settings: KafkaSettings, topic: str) -> str:
     return f"{settings.prefix}.{topic}"
+
+
+@lru_cache(maxsize=65536)
+def partition_of(key: str, partitions: int) -> int:
+    """Where Kafka's default partitioner puts a key, so that other producers agree with us."""
+    return (murmur2(key.encode()) & 0x7FFFFFFF) % partitions
 
 
 def ensure_topics(settings: KafkaSettings, topology: Topology) -> Layout:

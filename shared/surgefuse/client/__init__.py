@@ -1,11 +1,23 @@
-"""A typed client for every service."""
+"""A typed client for every service. Each part is imported when first used, which keeps commands quick."""
+
+from __future__ import annotations
 
 from functools import cached_property
 from types import TracebackType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from surgefuse.client.connection import Connection, Freshness, Receipt, Result
 from surgefuse.settings import ClientSettings, load
+
+if TYPE_CHECKING:
+    from surgefuse.client.design import DesignClient
+    from surgefuse.client.emulator import EmulatorClient
+    from surgefuse.client.fields import FieldsClient
+    from surgefuse.client.forecasts import ForecastsClient
+    from surgefuse.client.gauges import GaugesClient
+    from surgefuse.client.operations import OperationsClient
+    from surgefuse.client.return_levels import ReturnLevelsClient
+    from surgefuse.client.studies import StudiesClient
 
 __all__ = ["Client", "Freshness", "Receipt", "Result"]
 
@@ -22,49 +34,49 @@ class Client:
         )
 
     @cached_property
-    def gauges(self):
+    def gauges(self) -> GaugesClient:
         from surgefuse.client.gauges import GaugesClient
 
         return GaugesClient(self._connection)
 
     @cached_property
-    def studies(self):
+    def studies(self) -> StudiesClient:
         from surgefuse.client.studies import StudiesClient
 
         return StudiesClient(self._connection)
 
     @cached_property
-    def return_levels(self):
+    def return_levels(self) -> ReturnLevelsClient:
         from surgefuse.client.return_levels import ReturnLevelsClient
 
         return ReturnLevelsClient(self._connection)
 
     @cached_property
-    def emulator(self):
+    def emulator(self) -> EmulatorClient:
         from surgefuse.client.emulator import EmulatorClient
 
         return EmulatorClient(self._connection)
 
     @cached_property
-    def forecasts(self):
+    def forecasts(self) -> ForecastsClient:
         from surgefuse.client.forecasts import ForecastsClient
 
         return ForecastsClient(self._connection)
 
     @cached_property
-    def design(self):
+    def design(self) -> DesignClient:
         from surgefuse.client.design import DesignClient
 
         return DesignClient(self._connection)
 
     @cached_property
-    def fields(self):
+    def fields(self) -> FieldsClient:
         from surgefuse.client.fields import FieldsClient
 
         return FieldsClient(self._connection)
 
     @cached_property
-    def operations(self):
+    def operations(self) -> OperationsClient:
         from surgefuse.client.operations import OperationsClient
 
         return OperationsClient(self._connection)

@@ -1,11 +1,11 @@
 """The flows of all seven services."""
 
-import importlib
-import pkgutil
+from surgefuse.messages.designs import DESIGN
+from surgefuse.messages.emulators import EMULATOR
+from surgefuse.messages.fields import FIELD_FUSION
+from surgefuse.messages.flow import Topology
+from surgefuse.messages.gauges import GAUGE_INGEST
+from surgefuse.messages.return_levels import GEV_FUSION
+from surgefuse.messages.studies import ADCIRC_INGEST, IMPUTATION
 
-from surgefuse import messages
-from surgefuse.messages.flow import Flow, Topology
-
-_modules = (f"{messages.__name__}.{module.name}" for module in pkgutil.iter_modules(messages.__path__))
-_values = (value for name in _modules if name != __name__ for value in vars(importlib.import_module(name)).values())
-TOPOLOGY = Topology(value for value in _values if isinstance(value, Flow))
+TOPOLOGY = Topology([GAUGE_INGEST, ADCIRC_INGEST, IMPUTATION, EMULATOR, GEV_FUSION, FIELD_FUSION, DESIGN])

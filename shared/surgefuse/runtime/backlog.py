@@ -7,6 +7,15 @@ from surgefuse.messages.positions import Positions
 
 
 @dataclass
+class Outcome:
+    """Whether, after a pass, every product is at least provisional, and whether every one is settled."""
+
+    absorbed: bool = True
+    settled: bool = True
+    failure: str | None = None
+
+
+@dataclass
 class Due:
     """Changes to a key that no pass has picked up: when the first and last arrived."""
 
@@ -49,7 +58,12 @@ class Lane:
 
     def retry(self, key: str, after_seconds: float) -> None:
         self.request(key, self.running.pop(key).first)
-        self._not_before[key] = time.monotonic() + after_seconds
+        self.rest(key, after_seconds)
+
+    def rest(self, key: str, seconds: float) -> None:
+        """Hold back the key's next pass, if one is due."""
+        if key in self.due:
+            self._not_before[key] = time.monotonic() + seconds
 
     def advance(self, key: str, positions: Positions, up_to_date: bool) -> None:
         """Record that the key's products cover `positions`, and with `up_to_date` that nothing has come since."""
@@ -84,19 +98,25 @@ class Backlog:
         self.settling.fall_behind(key, reached)
         self.quick.request(key)
 
-    def begin(self, key: str, settled: bool) -> int:
-        """Start a pass. The result goes to `finish`, to tell whether more data came meanwhile."""
-        self.lane(settled).begin(key)
+    def begin(self, keys: list[str], settled: bool) -> int:
+        """Start passes. The result goes to `finish`, to tell whether more data came meanwhile."""
+        for key in keys:
+            self.lane(settled).begin(key)
         return self._clock
 
-    def finish(self, key: str, lane: Lane, began: int, positions: Positions, absorbed: bool, settled: bool) -> float:
-        """End a pass, and return how long its oldest change had waited."""
-        taken = lane.running.pop(key)
+    def finish(self, key: str, settling: bool, began: int, positions: Positions, outcome: Outcome) -> float:
+        """End a pass, and return how long its oldest change had waited. A settling pass is final, even if it failed."""
+        taken = self.lane(settling).running.pop(key)
         up_to_date = self._changes.get(key, 0) <= began
-        if absorbed:
+        # A fit of earlier data that is still running may yet replace what this pass found to be right.
+        final = settling or (outcome.settled and key not in self.settling.running)
+        if final or outcome.absorbed:
             self.quick.advance(key, positions, up_to_date)
-        if settled:
+        if final:
             self.settling.advance(key, positions, up_to_date)
+            self.failures.pop(key, None)
+            if outcome.failure is not None:
+                self.failures[key] = outcome.failure
             if up_to_date:
                 self.settling.due.pop(key, None)
         elif key in self.settling.reached:

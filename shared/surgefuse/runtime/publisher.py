@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,13 +10,14 @@ from surgefuse.bus.log import Log
 from surgefuse.bus.view import View, newest
 from surgefuse.cache import Cache, KeyedLocks
 from surgefuse.errors import SurgeFuseError, UnavailableError
-from surgefuse.messages.control import ANNOUNCEMENTS, CONTROL_KEY, Announcement
 from surgefuse.messages.documents import Document, Lineage, Meta, Problem, Stamp, Topic
 from surgefuse.messages.envelope import content_digest
 from surgefuse.messages.flow import Flow
 from surgefuse.messages.positions import Positions, covers
 from surgefuse.runtime import metrics
+from surgefuse.runtime.backlog import Outcome
 from surgefuse.runtime.jobs import SOFTWARE, Content, FitNeeded, Job, Plan
+from surgefuse.runtime.outbox import Outbox
 
 logger = logging.getLogger(__name__)
 
@@ -25,9 +25,9 @@ logger = logging.getLogger(__name__)
 class WorkView(View):
     """Inputs are pinned where the pass began. The service's own products are read as they are now."""
 
-    def __init__(self, log: Log, flow: Flow, key: str, settled: bool, inputs: Positions) -> None:
+    def __init__(self, log: Log, flow: Flow, key: str, settled: bool, inputs: Positions, outbox: Outbox) -> None:
         super().__init__(log, key, settled)
-        self.inputs = inputs
+        self.inputs, self.outbox = inputs, outbox
         self._own = set(log.shards(flow.products, [log.partition_of(key)]))
 
     def _ends(self, shards: list[str]) -> Positions:
@@ -35,17 +35,9 @@ class WorkView(View):
         return {name: now.get(name, 0) if name in self._own else self.inputs[name] for name in shards}
 
 
-@dataclass
-class Outcome:
-    """Whether, after a pass, every product is at least provisional, and whether every one is settled."""
-
-    absorbed: bool = True
-    settled: bool = True
-
-
 class Publisher:
-    def __init__(self, log: Log, flow: Flow, plan: Plan, owns: Callable[[str], bool]) -> None:
-        self._log, self._flow, self._plan, self._owns = log, flow, plan, owns
+    def __init__(self, flow: Flow, plan: Plan) -> None:
+        self._flow, self._plan = flow, plan
         self._building = KeyedLocks()
         # A basis that was built and gave what is already published, by product and that product's digest.
         self._no_change: Cache[str] = Cache(capacity=100_000)
@@ -148,25 +140,7 @@ class Publisher:
             if shown is not None and shown.settled >= settled and shown.digest == content_digest(document):
                 self._no_change.put(_product_id(shown, settled), f"{shown.digest} {fingerprint}")
                 return
-            self._write(document, stamp, withdrawn=built is None)
-
-    def _write(self, document: Document[Any], stamp: Stamp, withdrawn: bool) -> None:
-        if not self._owns(document.key):
-            raise UnavailableError(f"{document.key!r} was handed to another replica")
-        topic, lineage = document.topic, stamp.lineage
-        documents: list[Document[Any]] = [document]
-        if topic.announced:
-            announcement = Announcement(lineage=lineage, withdrawn=withdrawn, problem=stamp.problem)
-            slot = repr((topic.name, document.key, document.name, lineage.settled))
-            documents.append(Document(ANNOUNCEMENTS, CONTROL_KEY, slot, announcement))
-        written = self._log.write(documents)
-        self._log.catch_up({name: written[name] for name in self._log.shards([topic]) if name in written})
-        metrics.PUBLISHED.labels(self._flow.service, topic.name, metrics.stage(lineage.settled)).inc()
-        logger.log(
-            logging.INFO if topic.announced else logging.DEBUG,
-            "published",
-            extra={"product": topic.name, "key": document.key, "version": lineage.version, "settled": lineage.settled},
-        )
+            view.outbox.add(document, stamp)
 
 
 def _product_id(entry: Entry[Any], settled: bool) -> tuple[str, str, str, bool]:

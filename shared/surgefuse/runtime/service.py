@@ -37,12 +37,14 @@ class Service:
         plan: Its products. None for a service that only takes input.
         tasks: Loops that each get a thread, and return once `context.stopping` is set.
         collect: Its own Prometheus metrics, worked out at each scrape, for `context.owned_keys()`.
+        batch: How many keys may share one write of their products. Above 1, the plan cannot read its products back.
     """
 
     add_to_server: Callable[[grpc.Server], None]
     plan: Plan | None = None
     tasks: Sequence[Callable[[], None]] = ()
     collect: Callable[[], Iterable[Metric]] | None = None
+    batch: int = 1
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Runs services on a log behind one gRPC server, from start to clean shutdown."""
 
 import logging
+import tempfile
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -31,6 +32,7 @@ from surgefuse.v1.operations_pb2_grpc import add_OperationsServiceServicer_to_se
 logger = logging.getLogger(__name__)
 
 LIVENESS = "liveness"
+_LONGEST_SOCKET_FOLDER = 70
 _SERVING, _NOT_SERVING = health_pb2.HealthCheckResponse.SERVING, health_pb2.HealthCheckResponse.NOT_SERVING
 # Without this, a second server on the same port would quietly take half the calls.
 _SERVER_OPTIONS = [("grpc.so_reuseport", 0)]
@@ -47,10 +49,11 @@ def open_log(settings: ServerSettings, kafka: KafkaSettings, topology: Topology)
 
 
 class Stack:
-    """A context manager, which closes the log on exit. `address` is where clients reach it.
+    """A context manager, which closes the log on exit. Clients reach it at `address`.
 
-    Given a `socket`, it serves that Unix socket alone, with no metrics. Unless it is `long_running`, it starts no
-    background tasks and works only on what a read asks for.
+    This user's processes also reach it at `private_address`, a Unix socket that needs tokens but no TLS. Unless it is
+    `public`, that is all it serves. Unless it is `long_running`, it starts no background tasks and works only on what
+    a read asks for.
     """
 
     def __init__(
@@ -58,27 +61,31 @@ class Stack:
         log: Log,
         services: Mapping[str, ServiceFactory],
         settings: ServerSettings,
-        socket: str | None = None,
+        public: bool = True,
         long_running: bool = True,
     ) -> None:
-        self._factories, self._settings, self._socket = services, settings, socket
+        self._factories, self._settings, self._public = services, settings, public
         self._context = Context(log, long_running)
         self._health = health.HealthServicer()
         self._supervisors: list[Supervisor] = []
         self._grpc_services: list[str] = []
         self._cleanup = ExitStack()
         self.ready = threading.Event()
-        self.address, self.metrics_port = "", 0
+        self.address, self.private_address, self.metrics_port = "", "", 0
 
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
             cleanup.callback(self._context.log.close)
             require_authentication_beyond_loopback(self._settings)
             services = {name: create(self._context) for name, create in self._factories.items()}
+            # A socket's path may take about 100 bytes.
+            parent = None if len(tempfile.gettempdir()) < _LONGEST_SOCKET_FOLDER else "/tmp"
+            private = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="surgefuse-", dir=parent))
+            self.address = self.private_address = f"unix:{private}/grpc"
             server = self._server(services.values())
             self._set_health(_NOT_SERVING)
             self._health.set(LIVENESS, _SERVING)
-            if self._socket is None:
+            if self._public:
                 self._serve_monitoring(services.values(), cleanup)
             for name, service in services.items():
                 self._start(name, service, cleanup)
@@ -104,11 +111,9 @@ class Stack:
         reflection.enable_server_reflection(
             [*self._grpc_services, health.SERVICE_NAME, reflection.SERVICE_NAME], server
         )
-        if self._socket is None:
+        server.add_insecure_port(self.private_address)
+        if self._public:
             self.address = self._listen(server, self._settings.port, server_credentials(self._settings))
-        else:
-            self.address = f"unix:{self._socket}"
-            server.add_insecure_port(self.address)
         return server
 
     def _listen(self, server: grpc.Server, port: int, credentials: grpc.ServerCredentials | None) -> str:
@@ -147,7 +152,9 @@ class Stack:
     def _start(self, name: str, service: Service, cleanup: ExitStack) -> None:
         context = self._context
         flow = context.log.topology.flows[name]
-        worker = Worker(context.log, flow, service.plan or (lambda _: ()), on_demand=not context.long_running)
+        worker = Worker(
+            context.log, flow, service.plan or (lambda _: ()), service.batch, on_demand=not context.long_running
+        )
         context.workers[name] = worker
         supervisor = Supervisor(context.log, flow, worker)
         self._supervisors.append(supervisor)

@@ -17,7 +17,8 @@ from surgefuse.runtime.worker import Worker
 
 logger = logging.getLogger(__name__)
 
-_REPORT_GAP_SECONDS = 0.02
+# Reports are spaced by a multiple of what each costs, within these bounds.
+_REPORT_SPACING, _SHORTEST_GAP, _LONGEST_GAP = 10, 0.02, 0.25
 _AUDIT_SECONDS = 5.0
 _PRUNE_GRACE_SECONDS = 30.0
 
@@ -67,6 +68,7 @@ class Supervisor:
                 if time.monotonic() - audited_at > _AUDIT_SECONDS:
                     audited_at = time.monotonic()
                     self._audit()
+                started = time.monotonic()
                 self._report()
             except Exception as error:
                 logger.warning(
@@ -75,7 +77,7 @@ class Supervisor:
                 metrics.WORK_ERRORS.labels(self._flow.service).inc()
                 self._stopping.wait(1)
                 continue
-            self._stopping.wait(_REPORT_GAP_SECONDS)
+            self._stopping.wait(min(max(_REPORT_SPACING * (time.monotonic() - started), _SHORTEST_GAP), _LONGEST_GAP))
             self._worker.moved.wait(_AUDIT_SECONDS)
 
     def _catch_up(self, partitions: frozenset[int]) -> Positions:

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from functools import partial
 
 from surgefuse.bus.log import Log
@@ -11,14 +12,16 @@ from surgefuse.messages.control import Pending, Progress
 from surgefuse.messages.flow import Flow
 from surgefuse.messages.positions import Positions
 from surgefuse.runtime import metrics
-from surgefuse.runtime.backlog import Backlog, Lane
+from surgefuse.runtime.backlog import Backlog, Lane, Outcome
 from surgefuse.runtime.jobs import Plan
-from surgefuse.runtime.publisher import Outcome, Publisher, WorkView
+from surgefuse.runtime.outbox import Outbox
+from surgefuse.runtime.publisher import Publisher, WorkView
 
 logger = logging.getLogger(__name__)
 
 _QUICK_THREADS = 2
 _RETRY_SECONDS = 1.0
+_REST_FACTOR, _LONGEST_REST = 4, 1.0
 
 
 class Worker:
@@ -30,11 +33,13 @@ class Worker:
     With `on_demand`, only the keys that a read asks for are worked on, which suits a stack that lives for one command.
     """
 
-    def __init__(self, log: Log, flow: Flow, plan: Plan, on_demand: bool = False) -> None:
-        self._log, self._flow, self._on_demand = log, flow, on_demand
-        self._publisher = Publisher(log, flow, plan, self.owns)
+    def __init__(self, log: Log, flow: Flow, plan: Plan, batch: int, on_demand: bool) -> None:
+        self._log, self._flow, self._batch, self._on_demand = log, flow, batch, on_demand
+        self._publisher = Publisher(flow, plan)
         self._broadcast = {topic.name for topic in flow.broadcast}
-        self._keyed = {topic.name for topic in (*flow.keyed, *flow.products)}
+        self._keyed = {topic.name for topic in flow.keyed}
+        self._products = {topic.name for topic in flow.products}
+        self._this_thread = threading.local()
         self._backlog = Backlog()
         self._lock = threading.Condition()
         self._seen: Positions = {}
@@ -98,7 +103,10 @@ class Worker:
             before, self._seen = self._seen, positions
             if all(before.get(name) == positions.get(name) for name in self._watched):
                 return
-            keys = {key for topic, key in changes if topic in self._keyed and self.owns(key)}
+            # A new product calls for a fresh look at its key, unless the quick pass that made it is that look.
+            made = {key for topic, key in changes if topic in self._products}
+            made -= getattr(self._this_thread, "absorbing", set())
+            keys = set(filter(self.owns, made | {key for topic, key in changes if topic in self._keyed}))
             self._keys |= keys
             if any(topic in self._broadcast for topic, _ in changes):
                 keys = self._keys
@@ -135,57 +143,69 @@ class Worker:
             for partition in partitions
         }
 
-    def _next_key(self, lane: Lane) -> str | None:
+    def _next_keys(self, lane: Lane) -> list[str]:
+        """Waits for keys whose pass may start. None come once the worker stops."""
         while not self._stopping:
-            timeout = None
+            keys, timeout = [], None
             for key in lane.due:
                 if key in lane.running or (self._on_demand and not {key, None} & self._wanted):
                     continue
-                if (delay := lane.wait_for(key)) <= 0:
-                    return key
-                timeout = min(delay, timeout or delay)
+                if (delay := lane.wait_for(key)) > 0:
+                    timeout = min(delay, timeout or delay)
+                    continue
+                keys.append(key)
+                if len(keys) == self._batch:
+                    break
+            if keys:
+                return keys
             self._lock.wait(timeout)
-        return None
+        return []
 
     def _work(self, settled: bool) -> None:
         lane = self._backlog.lane(settled)
         while True:
             with self._lock:
-                if (key := self._next_key(lane)) is None:
+                if not (keys := self._next_keys(lane)):
                     return
-                began = self._backlog.begin(key, settled)
-                inputs = self._inputs(self._log.partition_of(key), self._seen)
-            outcome, failure = self._attempt(key, settled, inputs)
+                began, seen = self._backlog.begin(keys, settled), self._seen
+            self._this_thread.absorbing = set() if settled else set(keys)
+            outbox, started = Outbox(self._log, self._flow.service, self.owns, hold=self._batch > 1), time.monotonic()
+            inputs = {key: self._inputs(self._log.partition_of(key), seen) for key in keys}
+            outcomes = self._attempt(settled, inputs, outbox)
+            # Under a steady stream of news that changes nothing, looking would otherwise take a whole core.
+            idle_seconds = 0.0 if outbox.count else min(_REST_FACTOR * (time.monotonic() - started), _LONGEST_REST)
             with self._lock:
-                if not self.owns(key):
-                    del lane.running[key]
-                elif outcome is None:
-                    lane.retry(key, _RETRY_SECONDS)
-                else:
-                    self._note_failure(key, failure, settled or outcome.settled)
-                    done = settled or outcome.settled
-                    waited = self._backlog.finish(key, lane, began, inputs, outcome.absorbed or done, done)
-                    metrics.LATENCY.labels(self._flow.service, metrics.stage(settled)).observe(waited)
+                for key in keys:
+                    if not self.owns(key):
+                        del lane.running[key]
+                    elif key not in outcomes:
+                        lane.retry(key, _RETRY_SECONDS)
+                    else:
+                        waited = self._backlog.finish(key, settled, began, inputs[key], outcomes[key])
+                        lane.rest(key, idle_seconds)
+                        metrics.LATENCY.labels(self._flow.service, metrics.stage(settled)).observe(waited)
                 self._lock.notify_all()
             self.moved.set()
 
-    def _note_failure(self, key: str, failure: str | None, final: bool) -> None:
-        if failure is not None and final:
-            self._backlog.failures[key] = failure
-        elif final:
-            self._backlog.failures.pop(key, None)
-
-    def _attempt(self, key: str, settled: bool, inputs: Positions) -> tuple[Outcome | None, str | None]:
-        """The outcome of a pass, or None if it is worth trying again; and what went wrong if it is not."""
-        service = self._flow.service
+    def _attempt(self, settled: bool, inputs: dict[str, dict[str, int]], outbox: Outbox) -> dict[str, Outcome]:
+        """The outcome of each key's pass, or none at all after an outage, which is worth another try."""
         try:
-            return self._publisher.run_pass(WorkView(self._log, self._flow, key, settled, inputs)), None
-        except (UnavailableError, MemoryError) as error:
-            if self.owns(key):
-                logger.warning("work will be retried", extra={"service": service, "key": key, "reason": repr(error)})
-                metrics.WORK_ERRORS.labels(service).inc()
-            return None, None
+            views = (WorkView(self._log, self._flow, key, settled, at, outbox) for key, at in inputs.items())
+            outcomes = {view.key: self._run_pass(view) for view in views}
+            outbox.flush()
         except Exception as error:
-            logger.exception("work failed", extra={"service": service, "key": key})
-            metrics.WORK_ERRORS.labels(service).inc()
-            return Outcome(absorbed=False, settled=False), " ".join(f"{type(error).__name__}: {error}".split())[:300]
+            if all(map(self.owns, inputs)):
+                logger.warning("work will be retried", extra={"service": self._flow.service, "reason": repr(error)})
+                metrics.WORK_ERRORS.labels(self._flow.service).inc()
+            return {}
+        return outcomes
+
+    def _run_pass(self, view: WorkView) -> Outcome:
+        try:
+            return self._publisher.run_pass(view)
+        except (UnavailableError, MemoryError):
+            raise
+        except Exception as error:
+            logger.exception("work failed", extra={"service": self._flow.service, "key": view.key})
+            metrics.WORK_ERRORS.labels(self._flow.service).inc()
+            return Outcome(False, False, failure=" ".join(f"{type(error).__name__}: {error}".split())[:300])

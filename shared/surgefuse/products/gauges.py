@@ -144,7 +144,7 @@ class _Folds(Generic[T]):
 
     def fold(self, view: View, station: str, start: T, step: Callable[[T, list[Entry[Sent]]], T]) -> T:
         cursor = view.cursor(READINGS, station)
-        key = (view._log.store, station)
+        key = (view.store, station)
         with self._locks.hold(key):
             folds = self._kept.peek(key) or []
             after, value = next((fold for fold in folds if covers(cursor, fold[0])), ({}, start))

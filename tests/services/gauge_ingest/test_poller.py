@@ -187,7 +187,7 @@ def test_a_running_server_polls_and_reports_the_gauge(tmp_path, replay):
 
         def scrape():
             text = httpx.get(server.metrics_url, trust_env=False).text
-            return f'surgefuse_gauge_level_meters{{station="{STATION}"}} 1.798' in text and text
+            return f'surgefuse_gauge_level_meters{{datum="MSL",station="{STATION}"}} 1.798' in text and text
 
         assert f'surgefuse_gauge_feed_stale{{station="{STATION}"}} 0.0' in eventually(scrape, pause=0.3)
         assert server.stop() == 0

@@ -1,0 +1,54 @@
+"""Sends the synthetic world to the services, a piece at a time, as any client would."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from surgefuse.client import Client
+from surgefuse.synthetic import INPUT_NAMES
+from surgefuse_services.demo.history import GAUGES
+from surgefuse_services.demo.world import BOUNDS, DATUM, World
+
+STUDY, EVENT = "synthetic-coast", "synthetic-storm"
+DESIGNED_RUNS = 6
+
+
+@dataclass(frozen=True)
+class Feed:
+    world: World
+    client: Client
+
+    def maxima(self, source: str, years: int) -> None:
+        """The last `years` of one source's annual maxima."""
+        wanted = (pc.field("source") == source) & (pc.field("year") >= self.world.start.year - years)
+        self.client.gauges.add_maxima(self.world.maxima.filter(wanted), datum=DATUM)
+
+    def study(self) -> None:
+        bounds = dict(zip(INPUT_NAMES, BOUNDS.tolist(), strict=True))
+        self.client.studies.create(STUDY, self.world.mesh, datum=DATUM, settings={"bounds": bounds})
+
+    def runs(self, runs: pa.Table) -> None:
+        self.client.studies.add_runs(STUDY, runs, self.world.simulate(runs))
+
+    def designed_runs(self) -> None:
+        """Simulate the storms that the design asks for."""
+        self.runs(self.client.design.next_storms(STUDY).table.drop_columns("file"))
+
+    def storm(self) -> None:
+        """Ask for the storm's forecast, and for the runs that would improve it most."""
+        self.client.design.request(STUDY, count=DESIGNED_RUNS, draws=self.world.draws)
+
+    def event(self) -> None:
+        self.client.fields.create_event(STUDY, EVENT, self.world.start, self.world.end, draws=self.world.draws)
+
+    def readings(self, from_hour: float, to_hour: float) -> None:
+        """Every gauge's readings between two hours of the storm, both included."""
+        first, last = (self.world.start + timedelta(hours=hour) for hour in (from_hour, to_hour))
+        for (station, readings), lon, lat in zip(self.world.readings.items(), GAUGES.lon, GAUGES.lat, strict=True):
+            sent = readings.filter((pc.field("time") >= first) & (pc.field("time") <= last))
+            self.client.gauges.add(station, sent, datum=DATUM, lon=lon, lat=lat)
+
+    def marks(self) -> None:
+        self.client.fields.add_marks(STUDY, EVENT, self.world.marks)

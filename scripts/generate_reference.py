@@ -57,9 +57,9 @@ def _parameter_help(parameter: Any) -> str:
 def grpc_methods() -> Iterator[str]:
     yield from ("# gRPC", NOTICE)
     yield (
-        "Package `surgefuse.v1`; every server offers reflection. Tables travel as Arrow IPC in `TableChunk`s. The first "
-        "message of a request stream holds its fields. A write answers with a `Receipt`; a read streams `ResultPart`s, "
-        "lineage first. See [common.proto](../../proto/surgefuse/v1/common.proto)."
+        "Package `surgefuse.v1`; every server offers reflection. Tables travel as Arrow IPC in `TableChunk`s. The "
+        "first message of a request stream holds its fields. A write answers with a `Receipt`; a read streams "
+        "`ResultPart`s, lineage first. See [common.proto](../../proto/surgefuse/v1/common.proto)."
     )
     for proto in sorted((ROOT / "proto").rglob("*.proto")):
         text = proto.read_text()
@@ -117,6 +117,7 @@ def main() -> None:
     for name, write in pages.items():
         page, text = ROOT / "docs" / "reference" / f"{name}.md", "\n\n".join(write()) + "\n"
         if not check:
+            page.parent.mkdir(exist_ok=True)
             page.write_text(text)
         elif page.read_text() != text:
             sys.exit(f"{page.relative_to(ROOT)} is out of date; run `make generate`")

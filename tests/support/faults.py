@@ -34,7 +34,7 @@ FITTING = ("emulator", "gev-fusion", "field-fusion", "design")
 
 @dataclass(frozen=True)
 class Recovery:
-    """`seconds` run from the fault, or from its end if it lasts, until a write made during it is in a settled product."""
+    """`seconds` run from the fault, or its end if it lasts, until a write made during it is in a settled product."""
 
     fault: str
     target: str

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from surgefuse.arrays import Bools, Floats
 from surgefuse.emulation.cokriging import Cokriging
-from surgefuse.emulation.ensemble import DRY_TOLERANCE_M, Ensemble, Run
+from surgefuse.emulation.ensemble import Ensemble, Run
 from surgefuse.emulation.factors import Loadings, Weights
 from surgefuse.emulation.joint import JointError
 from surgefuse.emulation.kriging import Kriging
@@ -18,7 +18,7 @@ from surgefuse.emulation.layout import lay_out
 from surgefuse.emulation.model import Model, Training
 from surgefuse.emulation.nodes import ALL, Nodes, by_block
 from surgefuse.emulation.nonseparable import Nonseparable
-from surgefuse.emulation.prediction import Prediction
+from surgefuse.emulation.prediction import Prediction, snap_to_ground
 from surgefuse.emulation.separable import Separable
 from surgefuse.emulation.settings import Hyperparameters
 from surgefuse.emulation.space import InputSpace
@@ -110,7 +110,14 @@ class Emulator:
         def predict(nodes: Nodes) -> Prediction:
             mean, variance = self._by_block(moments, nodes)
             variance *= self.hyperparameters.spread**2
-            return Prediction(mean, variance, self.dof, self.transform, self.ensemble.ground_m[nodes])
+            return Prediction(
+                mean,
+                variance,
+                self.dof,
+                self.transform,
+                self.ensemble.ground_m[nodes],
+                self.hyperparameters.wet_depth_m,
+            )
 
         return predict
 
@@ -125,7 +132,12 @@ class Emulator:
 
     def wet_threshold(self, nodes: Nodes = ALL) -> Floats:
         """The latent value above which a node is wet."""
-        return self.transform.forward(self.ensemble.ground_m[nodes] + DRY_TOLERANCE_M)
+        return self.transform.forward(self.ensemble.ground_m[nodes] + self.hyperparameters.wet_depth_m)
+
+    def in_metres(self, latent: Floats, nodes: Nodes = ALL) -> Floats:
+        """Latent values, ending in the node axis, as levels that are above the ground only if wet."""
+        level_m = self.transform.inverse(latent)
+        return snap_to_ground(level_m, self.ensemble.ground_m[nodes], self.hyperparameters.wet_depth_m)
 
     def level_weights(self, nodes: Nodes) -> Floats:
         """(levels, nodes): the latent variance that a unit of each of `levels`' variances puts on each node."""

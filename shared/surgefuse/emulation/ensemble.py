@@ -19,12 +19,16 @@ DRY_TOLERANCE_M = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One simulation. `levels(method)` is its complete (nodes,) field in metres under that imputation."""
+    """One simulation. `levels(method)` is its complete (nodes,) field in metres under that imputation.
+
+    `levels_at(method, nodes)` may be given too, where a few nodes cost less than the whole field.
+    """
 
     id: str
     fidelity: int
     inputs: Floats
     levels: Callable[[str], Floats]
+    levels_at: Callable[[str, Ints], Floats] | None = None
 
     @classmethod
     def of(cls, id: str, fidelity: int, inputs: ArrayLike, level_m: Floats, mesh: Mesh | None = None) -> "Run":
@@ -41,7 +45,8 @@ class Run:
         return cls(id, int(fidelity), point, cache(lambda method: impute(mesh, level_m, method)))
 
     def on_nodes(self, nodes: Ints) -> "Run":
-        return replace(self, levels=cache(lambda method: self.levels(method)[nodes]))
+        at = self.levels_at or (lambda method, nodes: self.levels(method)[nodes])
+        return Run(self.id, self.fidelity, self.inputs, cache(lambda method: at(method, nodes)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,7 @@ from surgefuse.gp.threads import one_blas_thread
 
 MINIMUM_RUNS = 5
 POSTERIOR_DRAWS = 16
+WET_DEPTH_NODES, FEWEST_SHORE_VALUES, DEEPEST_DRY_M = 4096, 200, 0.1
 MOST_COMPONENTS, PATIENCE, WORTHWHILE_GAIN = 24, 3, 0.01
 
 # For each principal component, the mode and the posterior at each fidelity.
@@ -61,7 +62,20 @@ def reestimate(ensemble: Ensemble, start: Hyperparameters) -> Hyperparameters:
     rng = np.random.default_rng(recipe.seed)
     fitted = _by_component(training, rng) if recipe.model == "nonsep" else _by_node(training, ensemble.ground_m, rng)
     draws = _draw(fitted, recipe.mcmc_steps, rng) if recipe.inference == "mcmc" else ()
-    return start.model_copy(update={"parameters": _frozen([modes for modes, _ in fitted]), "draws": draws})
+    parameters = _frozen([modes for modes, _ in fitted])
+    found = {"parameters": parameters, "draws": draws, "wet_depth_m": _wet_depth(training, ensemble.ground_m)}
+    return start.model_copy(update=found)
+
+
+def _wet_depth(training: Training, ground_m: Floats) -> float:
+    """ADCIRC wets a node only at a set depth, H0, so no run has shallower water. Just under the least depth seen."""
+    nodes = spread_nodes(training.node_count, WET_DEPTH_NODES)
+    depth = training.stages[-1].values(nodes, TRANSFORMS["none"]) - ground_m[nodes]
+    wet = depth > DRY_TOLERANCE_M
+    shore = depth[wet & ~wet.all(axis=0)]
+    if len(shore) < FEWEST_SHORE_VALUES:
+        return DRY_TOLERANCE_M
+    return float(np.clip(0.95 * shore.min(), DRY_TOLERANCE_M, DEEPEST_DRY_M))
 
 
 def usable_fidelities(ensemble: Ensemble) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ from surgefuse.arrays import Floats
 from surgefuse.emulation.factors import Weights
 from surgefuse.emulation.kriging import Kriging
 from surgefuse.emulation.model import ErrorSource
-from surgefuse.emulation.prediction import Prediction, snap_to_ground
+from surgefuse.emulation.prediction import Prediction
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class JointError:
             fields = source.pattern.draw(rng, count * len(points)).reshape(errors.shape)
             errors += sd * (_root_between_storms(source.kriging, points) @ fields)
         errors *= np.sqrt((prediction.dof - 2) / rng.chisquare(prediction.dof, count))[:, None, None]
-        return snap_to_ground(prediction.transform.inverse(prediction.latent_mean + errors), prediction.ground_m)
+        return prediction.in_metres(prediction.latent_mean + errors)
 
     def sd_of_mean(self, prediction: Prediction, weights: Weights) -> Floats:
         """(storms,) standard deviation in metres of the mean over the nodes."""

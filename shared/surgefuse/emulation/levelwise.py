@@ -48,7 +48,9 @@ class LevelwiseFit:
             mode, posterior = self._expectation_maximisation(level, modes)
             modes.append(mode)
             posteriors.append(posterior)
-        if self.training.recipe.augmentation == "mcem" and any(len(stage.missing) for stage in self.training.stages):
+        gapped = any(len(stage.missing) for stage in self.training.stages)
+        # Gaps are drawn node by node, which would break the ties between neighbours that SEP's likelihood is about.
+        if self.training.recipe.augmentation == "mcem" and gapped and self.graph is None:
             return self._monte_carlo_em(modes, rng), posteriors
         return modes, posteriors
 
@@ -81,8 +83,7 @@ class LevelwiseFit:
         return modes
 
     def _completed(self, level: int, fit: NodeFit, draws: int) -> Posterior:
-        several = self if self.graph is None else replace(self, graph=self.graph.repeated(draws))
-        posterior = several._posterior(level, self.training.stages[level].points, fit.values, fit.lower)
+        posterior = self._posterior(level, self.training.stages[level].points, fit.values, fit.lower)
         return replace(posterior, nodes=max(posterior.nodes // draws, 1))
 
     def _up_to(self, level: int) -> tuple[list[Stage], list[Floats]]:

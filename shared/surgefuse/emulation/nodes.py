@@ -31,7 +31,7 @@ def by_block(work: Callable[[Nodes], Floats], nodes: Nodes, total: int, dtype: D
     if count <= BLOCK:
         return work(nodes).astype(dtype, copy=False)
     whole = None
-    for place, block in blocks(nodes, total):
+    for place, block in blocks(nodes, total, BLOCK):
         part = work(block)
         whole = np.empty((*part.shape[:-1], count), dtype) if whole is None else whole
         whole[..., place] = part

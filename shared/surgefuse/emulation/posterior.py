@@ -116,7 +116,7 @@ class Posterior:
         from scipy.optimize import minimize
 
         start = self.family.start if start is None else start
-        options = {"maxiter": iterations, "ftol": 1e-7, "gtol": 1e-3, "maxcor": 20}
+        options = {"maxiter": iterations, "ftol": 1e-6, "gtol": 5e-3, "maxcor": 20}
         return minimize(
             self.with_gradient, start, jac=True, method="L-BFGS-B", bounds=self.family.bounds, options=options
         ).x

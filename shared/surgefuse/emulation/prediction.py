@@ -17,7 +17,7 @@ SMALLEST_SCALE = 1e-12
 class Prediction:
     """A Student-t on the latent scale with this mean, variance and `dof`. Arrays are (storms, nodes).
 
-    A level at or below `ground_m` means dry.
+    A level at or below `ground_m` means dry. Water shallower than `wet_depth_m` does not occur, and counts as dry.
     """
 
     latent_mean: Floats
@@ -25,11 +25,12 @@ class Prediction:
     dof: int
     transform: Transform
     ground_m: Floats
+    wet_depth_m: float = DRY_TOLERANCE_M
 
     @cached_property
     def level_m(self) -> Floats:
         """The median."""
-        return self._in_metres(self.latent_mean)
+        return self.in_metres(self.latent_mean)
 
     @property
     def mean_m(self) -> Floats:
@@ -49,14 +50,14 @@ class Prediction:
 
     @cached_property
     def wet_probability(self) -> Floats:
-        return self.exceedance(self.ground_m + DRY_TOLERANCE_M)
+        return self.exceedance(self.ground_m + self.wet_depth_m)
 
     @cached_property
     def latent_scale(self) -> Floats:
         return np.maximum(np.sqrt(self.latent_variance * (self.dof - 2) / self.dof), SMALLEST_SCALE)
 
     def quantile(self, probability: float) -> Floats:
-        return self._in_metres(self.latent_mean + stdtrit(self.dof, probability) * self.latent_scale)
+        return self.in_metres(self.latent_mean + stdtrit(self.dof, probability) * self.latent_scale)
 
     def exceedance(self, level_m: Floats) -> Floats:
         """The chance of a level above `level_m`."""
@@ -66,10 +67,10 @@ class Prediction:
     def _moments(self) -> tuple[Floats, Floats]:
         return self.transform.moments(self.latent_mean, self.latent_variance)
 
-    def _in_metres(self, latent: Floats) -> Floats:
-        return snap_to_ground(self.transform.inverse(latent), self.ground_m)
+    def in_metres(self, latent: Floats) -> Floats:
+        return snap_to_ground(self.transform.inverse(latent), self.ground_m, self.wet_depth_m)
 
 
-def snap_to_ground(level_m: Floats, ground_m: Floats) -> Floats:
-    """A level that only rounding lifts above the ground is put back on it."""
-    return np.where(level_m <= ground_m + DRY_TOLERANCE_M, np.minimum(level_m, ground_m), level_m)
+def snap_to_ground(level_m: Floats, ground_m: Floats, wet_depth_m: float = DRY_TOLERANCE_M) -> Floats:
+    """A level that is above the ground by no more than `wet_depth_m` is put on it."""
+    return np.where(level_m <= ground_m + wet_depth_m, np.minimum(level_m, ground_m), level_m)

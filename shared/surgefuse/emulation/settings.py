@@ -5,6 +5,7 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from surgefuse.emulation.ensemble import DRY_TOLERANCE_M
 from surgefuse.emulation.space import InputSpace
 from surgefuse.errors import InputError
 
@@ -22,7 +23,7 @@ Parameters = tuple[tuple[tuple[float, ...], ...], ...]
 class _Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    augmentation: Literal["em", "mcem"] = Field("em", description="How cokriging fills in missing low-fidelity runs.")
+    augmentation: Literal["em", "mcem"] = Field("em", description="How cokriging and NONSEP fill in missing runs.")
     inference: Literal["map", "mcmc"] = Field("map", description="Posterior mode, or Metropolis-Hastings draws.")
     mcmc_steps: int = Field(2000, ge=100, le=100_000, description="Length of each Metropolis-Hastings chain.")
     neighbours: int = Field(3, ge=1, le=30, description="SEP: earlier nodes that each node is regressed on.")
@@ -30,10 +31,10 @@ class _Options(BaseModel):
     components: int | None = Field(None, ge=1, le=200, description="NONSEP: principal components; None validates.")
     scale_sd: float | None = Field(1.0, gt=0, description="Prior sd of scale factors about 1; None is a flat prior.")
     independent_nodes: bool = Field(False, description="PP and cokriging: treat errors as independent, as published.")
-    fit_nodes: int = Field(2048, ge=1, description="The most nodes that correlation parameters are estimated from.")
+    fit_nodes: int = Field(1024, ge=1, description="The most nodes that correlation parameters are estimated from.")
     seed: int = Field(0, ge=0, description="Seeds Monte Carlo EM and Metropolis-Hastings.")
 
-    def __init__(self, **given: Any) -> None:
+    def __init__(self, /, **given: Any) -> None:
         try:
             super().__init__(**given)
         except ValidationError as error:
@@ -94,6 +95,7 @@ class Hyperparameters(BaseModel, frozen=True):
         fidelities: Those in use, lowest first. The last is the one emulated.
         parameters: The posterior mode of the correlation parameters.
         draws: Posterior draws of them, under Metropolis-Hastings.
+        wet_depth_m: The depth from which a node counts as wet.
         spread: The factor on every standard deviation.
         scores: Cross-validated scores; empty if there was no cross-validation.
         notes: What was chosen and why, in sentences.
@@ -105,6 +107,7 @@ class Hyperparameters(BaseModel, frozen=True):
     fidelities: tuple[int, ...]
     parameters: Parameters
     draws: tuple[Parameters, ...] = ()
+    wet_depth_m: float = DRY_TOLERANCE_M
     spread: float = 1.0
     scores: Mapping[str, float | None] = {}
     candidates: tuple[Candidate, ...] = ()

@@ -30,12 +30,6 @@ class Graph:
         order = maximin_order(points)
         return cls(order, earlier_neighbours(points[order], count))
 
-    def repeated(self, times: int) -> "Graph":
-        """The graph of several copies of the nodes, one after another."""
-        starts = len(self.order) * np.arange(times)
-        neighbours = [np.where(self.neighbours >= 0, self.neighbours + start, -1) for start in starts]
-        return Graph((starts[:, None] + self.order).ravel(), np.vstack(neighbours))
-
     @cached_property
     def members(self) -> Ints:
         """(nodes, count + 1) rows of `arrange`: each node's neighbours, and then itself."""

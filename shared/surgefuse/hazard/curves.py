@@ -11,7 +11,6 @@ from scipy.special import stdtrit
 from surgefuse.arrays import Floats
 from surgefuse.emulation import Emulator
 from surgefuse.emulation.nodes import ALL, Nodes, blocks, count_nodes
-from surgefuse.emulation.prediction import snap_to_ground
 from surgefuse.emulation.storms import storm_matrix
 from surgefuse.errors import InputError
 from surgefuse.gp.threads import one_blas_thread
@@ -77,7 +76,7 @@ def hazard(
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         size = int(np.clip(VALUES_AT_ONCE // len(storms), 64, 1024))
         list(pool.map(lambda part: work(*part), blocks(nodes, emulator.ensemble.node_count, size)))
-    level, lower, upper = snap_to_ground(emulator.transform.inverse(latent), emulator.ensemble.ground_m[nodes])
+    level, lower, upper = emulator.in_metres(latent, nodes)
     chance = -np.expm1(-rates)
     warnings = _warnings(emulator, climate, storms, years)
     return Hazard(

@@ -70,7 +70,9 @@ def to_ensemble(mesh: Mesh, entries: Iterable[Entry[RunMeta]]) -> Ensemble:
         if len(imputed.wet) != len(mesh) or (runs and tuple(meta.values) != names):
             raise InputError(f"run {meta.run!r} does not have the study's nodes and inputs; withdraw it")
         names = tuple(meta.values)
-        runs.append(Run(meta.run, meta.fidelity, np.array(list(meta.values.values()), float), imputed.levels))
+        runs.append(
+            Run(meta.run, meta.fidelity, np.array(list(meta.values.values()), float), imputed.levels, imputed.levels_at)
+        )
     return Ensemble(names, tuple(runs), mesh.ground_m, mesh.points_km)
 
 

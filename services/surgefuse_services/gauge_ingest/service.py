@@ -10,12 +10,14 @@ from surgefuse_services.gauge_ingest.coops.settings import CoopsSettings
 from surgefuse_services.gauge_ingest.products import plan
 from surgefuse_services.gauge_ingest.servicer import GaugeIngest
 
+_STATIONS_A_WRITE = 200
+
 
 def create(context: Context) -> Service:
     add_to_server = partial(add_GaugeIngestServiceServicer_to_server, GaugeIngest(context))
     settings = load(CoopsSettings) if context.long_running else None
     tasks = [partial(_poll, context, settings)] if settings and settings.station_ids else []
-    return Service(add_to_server, plan, tasks, partial(metrics.collect, context))
+    return Service(add_to_server, plan, tasks, partial(metrics.collect, context), batch=_STATIONS_A_WRITE)
 
 
 def _poll(context: Context, settings: CoopsSettings) -> None:

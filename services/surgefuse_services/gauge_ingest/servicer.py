@@ -12,7 +12,7 @@ from surgefuse.messages.maxima import COAST
 from surgefuse.runtime.service import Context, receive, reply
 from surgefuse.v1 import gauge_ingest_pb2 as pb
 from surgefuse.v1.gauge_ingest_pb2_grpc import GaugeIngestServiceServicer
-from surgefuse_services.gauge_ingest import reads, writes
+from surgefuse_services.gauge_ingest import readings, reads, writes
 
 
 class GaugeIngest(GaugeIngestServiceServicer):
@@ -23,11 +23,20 @@ class GaugeIngest(GaugeIngestServiceServicer):
         request, tables = receive(requests)
         if stray := tables.keys() - {"readings"}:
             raise InputError(f"the request has a table {min(stray)!r}; send chunks under the name 'readings'")
-        document, summary = writes.added_readings(self._context.view(request.station), request, tables.get("readings"))
+        document, summary = readings.added_to_station(
+            self._context.view(request.station), request, tables.get("readings")
+        )
         if request.validate_only:
             encode([document])
             return pb.AddReadingsResponse()
         return pb.AddReadingsResponse(receipt=self._context.write([document], summary))
+
+    def AddNetworkReadings(
+        self, requests: Iterator[pb.AddNetworkReadingsRequest], _: grpc.ServicerContext
+    ) -> pb.AddNetworkReadingsResponse:
+        request, tables = receive(requests)
+        documents, summary = readings.added_to_network(self._context.view(""), request, tables["readings"])
+        return pb.AddNetworkReadingsResponse(receipt=self._context.write(documents, summary))
 
     def WithdrawReadings(
         self, request: pb.WithdrawReadingsRequest, _: grpc.ServicerContext

@@ -3,7 +3,6 @@
 import time
 from typing import Any, TypeVar
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from google.protobuf.message import Message
@@ -12,21 +11,16 @@ from pydantic import BaseModel, ValidationError
 from surgefuse.bus.view import View
 from surgefuse.errors import InputError, NotFoundError
 from surgefuse.formats.maxima import OBSERVED, source_name
-from surgefuse.gauges.datums import MEAN_SEA_LEVEL, datum_name, offset_between
-from surgefuse.gauges.merge import distinct_rows
-from surgefuse.gauges.series import SOURCE_FLAGS, Series, iso_time
-from surgefuse.geo import great_circle_km
+from surgefuse.gauges.datums import MEAN_SEA_LEVEL, datum_name
 from surgefuse.messages.documents import Document, require_name
 from surgefuse.messages.envelope import first_complaint
-from surgefuse.messages.gauges import READING_COLUMNS, Sent, next_revision, readings_document, readings_series
+from surgefuse.messages.gauges import Sent, next_revision, readings_document
 from surgefuse.messages.maxima import Selection, Tabled, maxima_document, withdrawal_document
-from surgefuse.messages.tables import conform
 from surgefuse.products.gauges import Station, station_facts, station_record
 from surgefuse.products.maxima import matches, tabled_rows
 from surgefuse.v1 import gauge_ingest_pb2 as pb
 
-MOVED_KM = 1.0
-_DAY_S = 86400
+DAY_S = 86400
 
 M = TypeVar("M", bound=BaseModel)
 Write = tuple[Document[M], dict[str, Any]]
@@ -50,71 +44,17 @@ def known_station(view: View, name: str) -> Station:
     return station
 
 
-def _revision(given: int) -> int:
-    if given > (time.time() + _DAY_S) * 1e6:
+def checked_revision(given: int) -> int:
+    if given > (time.time() + DAY_S) * 1e6:
         raise InputError(f"revision {given} is in the future, so nothing could correct it; use microseconds since 1970")
     return given or next_revision()
 
 
-def _sent(station: str, **fields: Any) -> Sent:
+def checked_sent(station: str, **fields: Any) -> Sent:
     try:
         return Sent(**fields)
     except ValidationError as error:
         raise InputError(f"station {station}: {first_complaint(error)}") from None
-
-
-def added_readings(view: View, request: pb.AddReadingsRequest, table: pa.Table | None) -> Write[Sent]:
-    name = require_name(request.station, "station")
-    lon, lat = optional(request, "lon"), optional(request, "lat")
-    if (lon is None) != (lat is None):
-        raise InputError(f"station {name}: a position needs both --lon and --lat")
-    if table is not None and not request.datum:
-        raise InputError(f"station {name}: the datum of its readings is not stated; pass --datum, such as MSL")
-    series = None if table is None else _readings(table, datum_name(request.datum), name)
-    sent = _sent(
-        name,
-        revision=_revision(request.revision),
-        place=None if lon is None else {"lon": round(lon - 360, 10) if 180 < lon <= 360 else lon, "lat": lat},
-        name=optional(request, "name"),
-        includes_tide=optional(request, "includes_tide"),
-        links=[{"source": link.source, "target": link.target, "add_m": link.add_m} for link in request.offsets],
-    )
-    document = readings_document(name, sent, series)
-    before = station_facts(view, name)
-    station = before.after([document.meta or sent])
-    if station.place is None:
-        raise InputError(f"station {name} is new, and its position is not stated; pass --lon and --lat")
-    summary: dict[str, Any] = {"station": name, "readings": 0, "units": "m", "revision": sent.revision}
-    warnings = []
-    if series is not None:
-        if before.datums:
-            offset_between(series.datum, before.datum, station.links, name)
-        first, last = iso_time(series.time_s[0]), iso_time(series.time_s[-1])
-        summary |= {"readings": int((~np.isnan(series.level_m)).sum()), "first_time": first, "last_time": last}
-        if series.time_s[-1] > time.time() + _DAY_S:
-            warnings.append(f"the last reading, at {last}, is in the future")
-    if (
-        before.place
-        and (km := great_circle_km(before.place.lon, before.place.lat, *dict(station.place).values())) > MOVED_KM
-    ):
-        warnings.append(f"station {name} has been moved by {km:.1f} km")
-    return document, summary | {"datum": series.datum if series is not None else station.datum, "warnings": warnings}
-
-
-def _readings(table: pa.Table, datum: str, station: str) -> Series:
-    what = f"readings of station {station}"
-    if "level_m" not in table.column_names:
-        raise InputError(f"{what}: column 'level_m' is missing; the columns are time, level_m and optionally flags")
-    series = readings_series(conform(table, READING_COLUMNS, what), datum)
-    series = series[series.informative()]
-    if not len(series):
-        raise InputError(f"{what}: no row has a level; send at least one")
-    if (series.flags > SOURCE_FLAGS).any():
-        series = Series(series.time_s, series.level_m, series.flags & np.uint8(SOURCE_FLAGS), datum)
-    rows, clash = distinct_rows(series.time_s, series.level_m, series.flags)
-    if clash is not None:
-        raise InputError(f"{what}: two levels for {iso_time(series.time_s[clash[0]])}; send the correction afterwards")
-    return series[rows]
 
 
 def withdrawn_readings(view: View, request: pb.WithdrawReadingsRequest) -> Write[Sent]:
@@ -122,7 +62,7 @@ def withdrawn_readings(view: View, request: pb.WithdrawReadingsRequest) -> Write
     start, end = period(request)
     if request.whole_station != (start is None and end is None):
         raise InputError(f"station {name}: say what to withdraw: a period (--start, --end), or else --all")
-    sent = _sent(name, revision=_revision(request.revision), withdraw={"start_s": start, "end_s": end})
+    sent = checked_sent(name, revision=checked_revision(request.revision), withdraw={"start_s": start, "end_s": end})
     count = len(station_record(view, name).series.between(start, end))
     warnings = [] if count or request.whole_station else [f"station {name} has no readings in that period"]
     summary = {"station": name, "withdrawn": count, "revision": sent.revision, "warnings": warnings}
@@ -131,7 +71,7 @@ def withdrawn_readings(view: View, request: pb.WithdrawReadingsRequest) -> Write
 
 def added_maxima(request: pb.AddMaximaRequest, table: pa.Table) -> Write[Tabled]:
     datum = datum_name(request.datum or MEAN_SEA_LEVEL)
-    document = maxima_document(table, datum, _revision(request.revision))
+    document = maxima_document(table, datum, checked_revision(request.revision))
     table = document.tables["maxima"]
     counts = table.group_by("source").aggregate([("site", "count_distinct")]).sort_by("source")
     sources = dict(zip(counts["source"].to_pylist(), counts["site_count_distinct"].to_pylist(), strict=True))

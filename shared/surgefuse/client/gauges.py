@@ -64,6 +64,17 @@ class GaugesClient:
             self._stub.AddReadings, request, {} if readings is None else {"readings": readings}
         )
 
+    def add_network(
+        self, readings: pa.Table, *, datum: str = "", includes_tide: bool | None = None, revision: int = 0
+    ) -> Receipt:
+        """Store readings of many stations in one write: `station`, `time`, `level_m`, optionally `flags`.
+
+        A new station needs the columns `lon` and `lat`. A column `datum` outranks the argument. If any station's
+        readings are refused, none are stored.
+        """
+        request = pb.AddNetworkReadingsRequest(datum=datum, includes_tide=includes_tide, revision=revision)
+        return self._connection.write(self._stub.AddNetworkReadings, request, {"readings": readings})
+
     def withdraw(
         self,
         station: str,

@@ -10,6 +10,7 @@ from surgefuse.arrays import Bools, Floats, Ints
 MINIMUM_COVERAGE = 0.9
 MINIMUM_YEARS = 20
 READING_COVERS_S = 3600
+PEAKS, PEAKS_APART_S = 5, 3 * 86400
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class AnnualMaxima:
     @property
     def counted(self) -> Bools:
         return self.coverage >= MINIMUM_COVERAGE
+
+    @property
+    def percent(self) -> Ints:
+        """Coverage in whole percents, rounded down."""
+        return (self.coverage * 100 + 1e-9).astype(np.int64)
 
 
 def year_start_s(year: int | Ints) -> Ints:
@@ -54,14 +60,17 @@ def annual_maxima(time_s: Ints, level_m: Floats) -> AnnualMaxima:
     return AnnualMaxima(years[held], level_m[peaks], time_s[peaks], np.array(coverage))
 
 
-def separate_peaks(time_s: Ints, level_m: Floats, count: int = 5, apart_s: int = 3 * 86400) -> Ints:
-    """Rows of the `count` highest readings that are each the highest within `apart_s`, in time order."""
+def separate_peaks(time_s: Ints, level_m: Floats, count: int = PEAKS, apart_s: int = PEAKS_APART_S) -> Ints:
+    """Rows of the `count` highest readings that are each the highest within `apart_s`, in time order.
+
+    Of equal readings, the earlier is the higher.
+    """
     remaining = np.array(level_m, float)
     rows: list[int] = []
     while len(rows) < count and np.isfinite(remaining).any():
         row = int(remaining.argmax())
         near = slice(*np.searchsorted(time_s, [time_s[row] - apart_s + 1, time_s[row] + apart_s]))
-        if level_m[row] >= level_m[near].max():
+        if row == near.start + level_m[near].argmax():
             rows.append(row)
         remaining[near] = -np.inf
     return np.array(sorted(rows), np.int64)

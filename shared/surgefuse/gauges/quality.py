@@ -18,21 +18,41 @@ FLAT_HOURS = 6.0
 FLAT_READINGS = 6
 
 
+def median_rows(count: int) -> int:
+    """How many of a record's first readings set its median: over 80%, in steps, so a new one seldom moves old flags."""
+    dropped = max(count.bit_length() - 3, 0)
+    return count >> dropped << dropped
+
+
+def median_level(level_m: Floats) -> float:
+    return float(np.median(level_m[: median_rows(len(level_m))])) if len(level_m) else 0.0
+
+
 def out_of_range(level_m: Floats) -> Bools:
     """Levels further from the record's median than any tide and surge together have reached."""
-    return np.abs(level_m - np.median(level_m)) > RANGE_M if len(level_m) else np.zeros(0, bool)
+    return np.abs(level_m - median_level(level_m)) > RANGE_M
+
+
+def is_gentle(hours: float, rise_m: float) -> bool:
+    """Whether a step between two readings is too small to make either a spike, whatever comes before or after."""
+    return hours > NEIGHBOUR_HOURS or abs(rise_m) <= _crest_m(hours)
+
+
+def _crest_m(hours: float | Floats) -> float | Floats:
+    return 0.3 + 0.5 * hours * hours
 
 
 def checked(series: Series) -> Series:
     """`series`, which must hold no NaN, with the flags of the range, spike and flat-line checks."""
-    beyond = out_of_range(series.level_m)
+    median = median_level(series.level_m)
+    beyond = np.abs(series.level_m - median) > RANGE_M
     flags = series.flags & np.uint8(SOURCE_FLAGS) | flag_where(beyond, Flag.OUT_OF_RANGE | Flag.EXCLUDED)
     sane = series[~beyond]
     if len(sane) > 1:
         hours, rises = np.diff(sane.time_s) / 3600, np.diff(sane.level_m)
         spike, impossible = _spikes(hours, rises)
         flags[~beyond] |= (
-            flag_where(spike | _jumps(sane.level_m, hours, rises), Flag.SPIKE)
+            flag_where(spike | _jumps(np.abs(sane.level_m - median), hours, rises), Flag.SPIKE)
             | flag_where(impossible & ~sane.has(Flag.VERIFIED), Flag.EXCLUDED)
             | flag_where(_flat(hours, rises), Flag.FLAT)
         )
@@ -43,17 +63,15 @@ def _spikes(hours: Floats, rises: Floats) -> tuple[Bools, Bools]:
     """Readings that stand above, or below, both neighbours by more than a crest's curvature allows."""
     excess = np.minimum(np.abs(rises[:-1]), np.abs(rises[1:])) * (rises[:-1] * rises[1:] < 0)
     reach = np.maximum(hours[:-1], hours[1:])
-    spike = (reach <= NEIGHBOUR_HOURS) & (excess > 0.3 + 0.5 * reach**2)
+    spike = (reach <= NEIGHBOUR_HOURS) & (excess > _crest_m(reach))
     return np.pad(spike, 1), np.pad(spike & (excess > IMPOSSIBLE_SPIKE_M), 1)
 
 
-def _jumps(level_m: Floats, hours: Floats, rises: Floats) -> Bools:
+def _jumps(from_median_m: Floats, hours: Floats, rises: Floats) -> Bools:
     """The more extreme end of each step that is too fast. This catches paired spikes, and one at the record's end."""
     steps = np.flatnonzero((hours <= NEIGHBOUR_HOURS) & (np.abs(rises) > 0.5 + 3.0 * hours))
-    jumps = np.zeros(len(level_m), bool)
-    if len(steps):
-        median = np.median(level_m)
-        jumps[steps + (np.abs(level_m[steps + 1] - median) > np.abs(level_m[steps] - median))] = True
+    jumps = np.zeros(len(from_median_m), bool)
+    jumps[steps + (from_median_m[steps + 1] > from_median_m[steps])] = True
     return jumps
 
 

@@ -85,7 +85,7 @@ class Series:
         return int(usable.time_s[row]), float(usable.level_m[row])
 
     def shifted(self, add_m: float, datum: str) -> "Series":
-        return replace(self, level_m=np.round(self.level_m + add_m, 9) if add_m else self.level_m, datum=datum)
+        return Series(self.time_s, np.round(self.level_m + add_m, 9) if add_m else self.level_m, self.flags, datum)
 
     def with_status(self, status: Flag) -> "Series":
         """Every reading as `Flag.PRELIMINARY` or `Flag.VERIFIED`, whatever its source said."""

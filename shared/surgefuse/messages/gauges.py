@@ -7,7 +7,6 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pydantic import AfterValidator, Field, model_validator
 
 from surgefuse.errors import InputError
@@ -129,10 +128,10 @@ class StationSummary(Site):
 
 
 def _check_readings(_: str, batch: pa.RecordBatch) -> None:
-    time_s = batch["time"].cast(pa.int64()).to_numpy()
-    if ((time_s < FIRST_TIME_S) | (time_s > LAST_TIME_S)).any():
+    time_s = batch["time"].to_numpy().view(np.int64)
+    if len(time_s) and not FIRST_TIME_S <= time_s.min() <= time_s.max() <= LAST_TIME_S:
         raise InputError("readings: a time is outside the years 1700 to 2500; check its unit, which is seconds")
-    if pc.any(pc.greater(pc.abs(batch["level_m"]), LEVEL_LIMIT_M)).as_py():
+    if (np.abs(batch["level_m"].to_numpy(zero_copy_only=False)) > LEVEL_LIMIT_M).any():
         raise InputError(f"readings: a level is past {LEVEL_LIMIT_M:g} m; send metres, and null for a fill value")
 
 
@@ -180,9 +179,5 @@ def readings_table(series: Series) -> pa.Table:
 
 def readings_series(table: pa.Table, datum: str) -> Series:
     """The rows as sent, with NaN where there is no level."""
-    return Series(
-        table["time"].cast(pa.int64()).to_numpy(),
-        table["level_m"].to_numpy(),
-        table["flags"].fill_null(0).to_numpy(),
-        datum,
-    )
+    flags = table["flags"].fill_null(0) if table["flags"].null_count else table["flags"]
+    return Series(table["time"].to_numpy().view(np.int64), table["level_m"].to_numpy(), flags.to_numpy(), datum)

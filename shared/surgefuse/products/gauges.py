@@ -20,13 +20,15 @@ from surgefuse.gauges.datums import DatumLink, datum_name, offset_between, offse
 from surgefuse.gauges.merge import Delivery, Withdrawal, merge, pooled
 from surgefuse.gauges.quality import checked
 from surgefuse.gauges.series import Series
+from surgefuse.gauges.tally import Tally, tally
 from surgefuse.messages.gauges import READING_COLUMNS, READINGS, FeedState, Place, Sent, readings_series
 from surgefuse.messages.positions import Positions, covers
 
 CACHED_READINGS = 10_000_000
-_LOOSE_DELIVERIES = 64
 _SNAPSHOTS = 3
+_LOOSE_DELIVERIES = 4
 _CONVERTED_TOGETHER = 2000
+_TALLIED_SINGLY = 50
 
 T = TypeVar("T")
 
@@ -66,24 +68,24 @@ class Station:
     def feed(self) -> FeedState | None:
         return self._fact("feed")
 
-    @property
+    @cached_property
     def links(self) -> list[DatumLink]:
         """The latest first, which is the order of trust."""
         given = [fact for name, fact in self._facts.items() if isinstance(name, frozenset)]
         return [link for revision, link in sorted(given, reverse=True) if revision >= self._removed_below]
 
-    @property
+    @cached_property
     def datums(self) -> list[str]:
         """The datums in which readings were sent, the earliest first."""
         spans = self._datum_revisions
         return sorted((name for name in spans if spans[name][1] >= self._removed_below), key=lambda n: (spans[n][0], n))
 
-    @property
+    @cached_property
     def datum(self) -> str:
         """The datum of the station's record: that of its first readings."""
         return next(iter(self.datums + [link.target for link in self.links]), "")
 
-    @property
+    @cached_property
     def offsets(self) -> dict[str, float]:
         """Metres to add to a level above `datum` to have it above each datum that is linked to it, itself included."""
         return offsets_from(self.datum, self.links) if self.datum else {}
@@ -126,13 +128,19 @@ class StationRecord:
         return checked(merge(linked, station.datum, station.withdrawals, offsets))
 
     @property
-    def unlinked_datums(self) -> list[str]:
-        """Datums whose readings are left out of `series`, for want of an offset."""
-        return [datum for datum in self.station.datums if datum not in self.station.offsets]
+    def horizon_s(self) -> int:
+        """The latest time that anything was sent for, even if it is withdrawn or a gap."""
+        return max((int(each.readings.time_s.max(initial=0)) for each in self._deliveries), default=0)
 
-    def series_in(self, datum: str) -> Series:
-        """`series` above another datum. Raises `InputError` if no offset to it is known."""
-        return self.series.shifted(self.station.offset_to(datum), datum_name(datum))
+
+@dataclass(frozen=True)
+class StationTally:
+    """`maxima_basis` is a basis of the station at which its site, maxima, peaks and whole percents were as now."""
+
+    station: Station
+    tally: Tally
+    maxima_basis: str
+    horizon_s: int
 
 
 class _Folds(Generic[T]):
@@ -159,6 +167,7 @@ _stations: _Folds[Station] = _Folds(100_000, lambda _: 1)
 _records: _Folds[StationRecord] = _Folds(
     CACHED_READINGS, lambda record: 100 + sum(len(delivery.readings) for delivery in record._deliveries)
 )
+_tallies: _Folds[StationTally | None] = _Folds(20_000, lambda _: 1)
 
 
 def _described(station: Station, entries: list[Entry[Sent]]) -> Station:
@@ -194,6 +203,39 @@ def _delivered(entries: list[Entry[Sent]], datum: str) -> list[Delivery]:
     return [Delivery(readings, revision) if told.all() else Delivery(readings[told], revision[told])]
 
 
+def _extended(earlier: StationTally, station: Station, entries: list[Entry[Sent]]) -> StationTally | None:
+    """None unless the entries only append a few ordinary readings, as a live feed's mostly do."""
+    before, withdrawn = earlier.station, max((each.revision for each in station.withdrawals), default=0)
+    if len(entries) > _TALLIED_SINGLY or _terms(before) != _terms(station):
+        return None
+    counted: Tally | None = earlier.tally
+    horizon_s = earlier.horizon_s
+    for entry in entries:
+        if entry.meta.datum is None:
+            continue
+        if entry.meta.datum != station.datum or entry.meta.revision < withdrawn:
+            return None
+        try:
+            table = entry.table("readings")
+        except KeyError:
+            continue
+        if table.num_rows > _TALLIED_SINGLY:
+            return None
+        new = readings_series(table, station.datum)
+        for time_s, level_m, flags in zip(new.time_s.tolist(), new.level_m.tolist(), new.flags.tolist(), strict=True):
+            counted = counted.after(time_s, level_m, flags) if counted and time_s > horizon_s else None
+            horizon_s = time_s
+    if counted is None:
+        return None
+    was, now = earlier.tally, counted
+    same = was.peaks == now.peaks and was.maxima.percent[-1:].tolist() == now.maxima.percent[-1:].tolist()
+    return StationTally(station, counted, earlier.maxima_basis if same else station.basis, horizon_s)
+
+
+def _terms(station: Station) -> tuple[object, ...]:
+    return station.datum, station.offsets, set(station.withdrawals), station.place, station.includes_tide
+
+
 def station_facts(view: View, station: str) -> Station:
     """Cheap, as it reads no readings. Check `exists`."""
     return _stations.fold(view, station, Station(station), _described)
@@ -201,3 +243,16 @@ def station_facts(view: View, station: str) -> Station:
 
 def station_record(view: View, station: str) -> StationRecord:
     return _records.fold(view, station, StationRecord(Station(station)), _recorded)
+
+
+def station_tally(view: View, station: Station) -> StationTally:
+    """Of a station that `station_facts` gave for this view. An ordinary reading costs the same on any record."""
+
+    def afresh() -> StationTally:
+        record = station_record(view, station.id)
+        return StationTally(station, tally(record.series), station.basis, record.horizon_s)
+
+    def step(earlier: StationTally | None, entries: list[Entry[Sent]]) -> StationTally:
+        return (earlier and _extended(earlier, station, entries)) or afresh()
+
+    return _tallies.fold(view, station.id, None, step) or afresh()

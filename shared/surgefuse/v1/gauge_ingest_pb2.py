@@ -26,7 +26,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from surgefuse.v1 import common_pb2 as surgefuse_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fsurgefuse/v1/gauge_ingest.proto\x12\x0csurgefuse.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19surgefuse/v1/common.proto\"<\n\x0b\x44\x61tumOffset\x12\x0e\n\x06source\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12\r\n\x05\x61\x64\x64_m\x18\x03 \x01(\x01\"\xb0\x02\n\x12\x41\x64\x64ReadingsRequest\x12\x0f\n\x07station\x18\x01 \x01(\t\x12\r\n\x05\x64\x61tum\x18\x02 \x01(\t\x12\x10\n\x03lon\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03lat\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x11\n\x04name\x18\x05 \x01(\tH\x02\x88\x01\x01\x12*\n\x07offsets\x18\x06 \x03(\x0b\x32\x19.surgefuse.v1.DatumOffset\x12\x1a\n\rincludes_tide\x18\x07 \x01(\x08H\x03\x88\x01\x01\x12\x10\n\x08revision\x18\x08 \x01(\x04\x12\x15\n\rvalidate_only\x18\t \x01(\x08\x12\'\n\x05\x63hunk\x18\n \x01(\x0b\x32\x18.surgefuse.v1.TableChunkB\x06\n\x04_lonB\x06\n\x04_latB\x07\n\x05_nameB\x10\n\x0e_includes_tide\"=\n\x13\x41\x64\x64ReadingsResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"\xa7\x01\n\x17WithdrawReadingsRequest\x12\x0f\n\x07station\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rwhole_station\x18\x04 \x01(\x08\x12\x10\n\x08revision\x18\x05 \x01(\x04\"B\n\x18WithdrawReadingsResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"\\\n\x10\x41\x64\x64MaximaRequest\x12\r\n\x05\x64\x61tum\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12\'\n\x05\x63hunk\x18\x03 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\";\n\x11\x41\x64\x64MaximaResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"o\n\x15WithdrawMaximaRequest\x12\x11\n\x04site\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x13\n\x06source\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x11\n\x04year\x18\x03 \x01(\x05H\x02\x88\x01\x01\x42\x07\n\x05_siteB\t\n\x07_sourceB\x07\n\x05_year\"@\n\x16WithdrawMaximaResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"A\n\x13ListStationsRequest\x12*\n\x07options\x18\x01 \x01(\x0b\x32\x19.surgefuse.v1.ReadOptions\">\n\x14ListStationsResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"\x9a\x01\n\x10GetSeriesRequest\x12\x0f\n\x07station\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05\x64\x61tum\x18\x04 \x01(\t\x12\x12\n\nmax_points\x18\x05 \x01(\r\";\n\x11GetSeriesResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"q\n\x10GetMaximaRequest\x12\x0f\n\x07station\x18\x01 \x01(\t\x12\x11\n\tall_years\x18\x02 \x01(\x08\x12\r\n\x05\x64\x61tum\x18\x03 \x01(\t\x12*\n\x07options\x18\x04 \x01(\x0b\x32\x19.surgefuse.v1.ReadOptions\";\n\x11GetMaximaResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart2\x82\x05\n\x12GaugeIngestService\x12T\n\x0b\x41\x64\x64Readings\x12 .surgefuse.v1.AddReadingsRequest\x1a!.surgefuse.v1.AddReadingsResponse(\x01\x12\x61\n\x10WithdrawReadings\x12%.surgefuse.v1.WithdrawReadingsRequest\x1a&.surgefuse.v1.WithdrawReadingsResponse\x12N\n\tAddMaxima\x12\x1e.surgefuse.v1.AddMaximaRequest\x1a\x1f.surgefuse.v1.AddMaximaResponse(\x01\x12[\n\x0eWithdrawMaxima\x12#.surgefuse.v1.WithdrawMaximaRequest\x1a$.surgefuse.v1.WithdrawMaximaResponse\x12\\\n\x0cListStations\x12!.surgefuse.v1.ListStationsRequest\x1a\".surgefuse.v1.ListStationsResponse\"\x03\x90\x02\x01\x30\x01\x12S\n\tGetSeries\x12\x1e.surgefuse.v1.GetSeriesRequest\x1a\x1f.surgefuse.v1.GetSeriesResponse\"\x03\x90\x02\x01\x30\x01\x12S\n\tGetMaxima\x12\x1e.surgefuse.v1.GetMaximaRequest\x1a\x1f.surgefuse.v1.GetMaximaResponse\"\x03\x90\x02\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fsurgefuse/v1/gauge_ingest.proto\x12\x0csurgefuse.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19surgefuse/v1/common.proto\"<\n\x0b\x44\x61tumOffset\x12\x0e\n\x06source\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12\r\n\x05\x61\x64\x64_m\x18\x03 \x01(\x01\"\xb0\x02\n\x12\x41\x64\x64ReadingsRequest\x12\x0f\n\x07station\x18\x01 \x01(\t\x12\r\n\x05\x64\x61tum\x18\x02 \x01(\t\x12\x10\n\x03lon\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03lat\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x11\n\x04name\x18\x05 \x01(\tH\x02\x88\x01\x01\x12*\n\x07offsets\x18\x06 \x03(\x0b\x32\x19.surgefuse.v1.DatumOffset\x12\x1a\n\rincludes_tide\x18\x07 \x01(\x08H\x03\x88\x01\x01\x12\x10\n\x08revision\x18\x08 \x01(\x04\x12\x15\n\rvalidate_only\x18\t \x01(\x08\x12\'\n\x05\x63hunk\x18\n \x01(\x0b\x32\x18.surgefuse.v1.TableChunkB\x06\n\x04_lonB\x06\n\x04_latB\x07\n\x05_nameB\x10\n\x0e_includes_tide\"=\n\x13\x41\x64\x64ReadingsResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"\x93\x01\n\x19\x41\x64\x64NetworkReadingsRequest\x12\r\n\x05\x64\x61tum\x18\x01 \x01(\t\x12\x1a\n\rincludes_tide\x18\x02 \x01(\x08H\x00\x88\x01\x01\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\'\n\x05\x63hunk\x18\x04 \x01(\x0b\x32\x18.surgefuse.v1.TableChunkB\x10\n\x0e_includes_tide\"D\n\x1a\x41\x64\x64NetworkReadingsResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"\xa7\x01\n\x17WithdrawReadingsRequest\x12\x0f\n\x07station\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rwhole_station\x18\x04 \x01(\x08\x12\x10\n\x08revision\x18\x05 \x01(\x04\"B\n\x18WithdrawReadingsResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"\\\n\x10\x41\x64\x64MaximaRequest\x12\r\n\x05\x64\x61tum\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12\'\n\x05\x63hunk\x18\x03 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\";\n\x11\x41\x64\x64MaximaResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"o\n\x15WithdrawMaximaRequest\x12\x11\n\x04site\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x13\n\x06source\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x11\n\x04year\x18\x03 \x01(\x05H\x02\x88\x01\x01\x42\x07\n\x05_siteB\t\n\x07_sourceB\x07\n\x05_year\"@\n\x16WithdrawMaximaResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"A\n\x13ListStationsRequest\x12*\n\x07options\x18\x01 \x01(\x0b\x32\x19.surgefuse.v1.ReadOptions\">\n\x14ListStationsResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"\x9a\x01\n\x10GetSeriesRequest\x12\x0f\n\x07station\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05\x64\x61tum\x18\x04 \x01(\t\x12\x12\n\nmax_points\x18\x05 \x01(\r\";\n\x11GetSeriesResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"q\n\x10GetMaximaRequest\x12\x0f\n\x07station\x18\x01 \x01(\t\x12\x11\n\tall_years\x18\x02 \x01(\x08\x12\r\n\x05\x64\x61tum\x18\x03 \x01(\t\x12*\n\x07options\x18\x04 \x01(\x0b\x32\x19.surgefuse.v1.ReadOptions\";\n\x11GetMaximaResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart2\xed\x05\n\x12GaugeIngestService\x12T\n\x0b\x41\x64\x64Readings\x12 .surgefuse.v1.AddReadingsRequest\x1a!.surgefuse.v1.AddReadingsResponse(\x01\x12i\n\x12\x41\x64\x64NetworkReadings\x12\'.surgefuse.v1.AddNetworkReadingsRequest\x1a(.surgefuse.v1.AddNetworkReadingsResponse(\x01\x12\x61\n\x10WithdrawReadings\x12%.surgefuse.v1.WithdrawReadingsRequest\x1a&.surgefuse.v1.WithdrawReadingsResponse\x12N\n\tAddMaxima\x12\x1e.surgefuse.v1.AddMaximaRequest\x1a\x1f.surgefuse.v1.AddMaximaResponse(\x01\x12[\n\x0eWithdrawMaxima\x12#.surgefuse.v1.WithdrawMaximaRequest\x1a$.surgefuse.v1.WithdrawMaximaResponse\x12\\\n\x0cListStations\x12!.surgefuse.v1.ListStationsRequest\x1a\".surgefuse.v1.ListStationsResponse\"\x03\x90\x02\x01\x30\x01\x12S\n\tGetSeries\x12\x1e.surgefuse.v1.GetSeriesRequest\x1a\x1f.surgefuse.v1.GetSeriesResponse\"\x03\x90\x02\x01\x30\x01\x12S\n\tGetMaxima\x12\x1e.surgefuse.v1.GetMaximaRequest\x1a\x1f.surgefuse.v1.GetMaximaResponse\"\x03\x90\x02\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,30 +45,34 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ADDREADINGSREQUEST']._serialized_end=476
   _globals['_ADDREADINGSRESPONSE']._serialized_start=478
   _globals['_ADDREADINGSRESPONSE']._serialized_end=539
-  _globals['_WITHDRAWREADINGSREQUEST']._serialized_start=542
-  _globals['_WITHDRAWREADINGSREQUEST']._serialized_end=709
-  _globals['_WITHDRAWREADINGSRESPONSE']._serialized_start=711
-  _globals['_WITHDRAWREADINGSRESPONSE']._serialized_end=777
-  _globals['_ADDMAXIMAREQUEST']._serialized_start=779
-  _globals['_ADDMAXIMAREQUEST']._serialized_end=871
-  _globals['_ADDMAXIMARESPONSE']._serialized_start=873
-  _globals['_ADDMAXIMARESPONSE']._serialized_end=932
-  _globals['_WITHDRAWMAXIMAREQUEST']._serialized_start=934
-  _globals['_WITHDRAWMAXIMAREQUEST']._serialized_end=1045
-  _globals['_WITHDRAWMAXIMARESPONSE']._serialized_start=1047
-  _globals['_WITHDRAWMAXIMARESPONSE']._serialized_end=1111
-  _globals['_LISTSTATIONSREQUEST']._serialized_start=1113
-  _globals['_LISTSTATIONSREQUEST']._serialized_end=1178
-  _globals['_LISTSTATIONSRESPONSE']._serialized_start=1180
-  _globals['_LISTSTATIONSRESPONSE']._serialized_end=1242
-  _globals['_GETSERIESREQUEST']._serialized_start=1245
-  _globals['_GETSERIESREQUEST']._serialized_end=1399
-  _globals['_GETSERIESRESPONSE']._serialized_start=1401
-  _globals['_GETSERIESRESPONSE']._serialized_end=1460
-  _globals['_GETMAXIMAREQUEST']._serialized_start=1462
-  _globals['_GETMAXIMAREQUEST']._serialized_end=1575
-  _globals['_GETMAXIMARESPONSE']._serialized_start=1577
-  _globals['_GETMAXIMARESPONSE']._serialized_end=1636
-  _globals['_GAUGEINGESTSERVICE']._serialized_start=1639
-  _globals['_GAUGEINGESTSERVICE']._serialized_end=2281
+  _globals['_ADDNETWORKREADINGSREQUEST']._serialized_start=542
+  _globals['_ADDNETWORKREADINGSREQUEST']._serialized_end=689
+  _globals['_ADDNETWORKREADINGSRESPONSE']._serialized_start=691
+  _globals['_ADDNETWORKREADINGSRESPONSE']._serialized_end=759
+  _globals['_WITHDRAWREADINGSREQUEST']._serialized_start=762
+  _globals['_WITHDRAWREADINGSREQUEST']._serialized_end=929
+  _globals['_WITHDRAWREADINGSRESPONSE']._serialized_start=931
+  _globals['_WITHDRAWREADINGSRESPONSE']._serialized_end=997
+  _globals['_ADDMAXIMAREQUEST']._serialized_start=999
+  _globals['_ADDMAXIMAREQUEST']._serialized_end=1091
+  _globals['_ADDMAXIMARESPONSE']._serialized_start=1093
+  _globals['_ADDMAXIMARESPONSE']._serialized_end=1152
+  _globals['_WITHDRAWMAXIMAREQUEST']._serialized_start=1154
+  _globals['_WITHDRAWMAXIMAREQUEST']._serialized_end=1265
+  _globals['_WITHDRAWMAXIMARESPONSE']._serialized_start=1267
+  _globals['_WITHDRAWMAXIMARESPONSE']._serialized_end=1331
+  _globals['_LISTSTATIONSREQUEST']._serialized_start=1333
+  _globals['_LISTSTATIONSREQUEST']._serialized_end=1398
+  _globals['_LISTSTATIONSRESPONSE']._serialized_start=1400
+  _globals['_LISTSTATIONSRESPONSE']._serialized_end=1462
+  _globals['_GETSERIESREQUEST']._serialized_start=1465
+  _globals['_GETSERIESREQUEST']._serialized_end=1619
+  _globals['_GETSERIESRESPONSE']._serialized_start=1621
+  _globals['_GETSERIESRESPONSE']._serialized_end=1680
+  _globals['_GETMAXIMAREQUEST']._serialized_start=1682
+  _globals['_GETMAXIMAREQUEST']._serialized_end=1795
+  _globals['_GETMAXIMARESPONSE']._serialized_start=1797
+  _globals['_GETMAXIMARESPONSE']._serialized_end=1856
+  _globals['_GAUGEINGESTSERVICE']._serialized_start=1859
+  _globals['_GAUGEINGESTSERVICE']._serialized_end=2608
 # @@protoc_insertion_point(module_scope)

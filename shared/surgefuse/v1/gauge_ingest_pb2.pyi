@@ -144,6 +144,62 @@ class AddReadingsResponse(_message.Message):
 Global___AddReadingsResponse: _TypeAlias = AddReadingsResponse  # noqa: Y015
 
 @_typing.final
+class AddNetworkReadingsRequest(_message.Message):
+    """The first message holds the fields, which mean what they do in AddReadingsRequest and hold for every station."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DATUM_FIELD_NUMBER: _builtins.int
+    INCLUDES_TIDE_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    CHUNK_FIELD_NUMBER: _builtins.int
+    datum: _builtins.str
+    """For the rows that name no datum of their own."""
+    includes_tide: _builtins.bool
+    revision: _builtins.int
+    @_builtins.property
+    def chunk(self) -> _common_pb2.TableChunk:
+        """Table "readings": station, time, level_m, and optionally flags, datum, lon and lat. A new station needs lon and lat."""
+
+    def __init__(
+        self,
+        *,
+        datum: _builtins.str = ...,
+        includes_tide: _builtins.bool | None = ...,
+        revision: _builtins.int = ...,
+        chunk: _common_pb2.TableChunk | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_includes_tide", b"_includes_tide", "chunk", b"chunk", "includes_tide", b"includes_tide"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_includes_tide", b"_includes_tide", "chunk", b"chunk", "datum", b"datum", "includes_tide", b"includes_tide", "revision", b"revision"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__includes_tide: _TypeAlias = _typing.Literal["includes_tide"]  # noqa: Y015
+    _WhichOneofArgType__includes_tide: _TypeAlias = _typing.Literal["_includes_tide", b"_includes_tide"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__includes_tide) -> _WhichOneofReturnType__includes_tide | None: ...
+
+Global___AddNetworkReadingsRequest: _TypeAlias = AddNetworkReadingsRequest  # noqa: Y015
+
+@_typing.final
+class AddNetworkReadingsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> _common_pb2.Receipt: ...
+    def __init__(
+        self,
+        *,
+        receipt: _common_pb2.Receipt | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AddNetworkReadingsResponse: _TypeAlias = AddNetworkReadingsResponse  # noqa: Y015
+
+@_typing.final
 class WithdrawReadingsRequest(_message.Message):
     """Both ends are included, and one may be left open."""
 

@@ -39,6 +39,11 @@ class GaugeIngestServiceStub:
                 request_serializer=surgefuse_dot_v1_dot_gauge__ingest__pb2.AddReadingsRequest.SerializeToString,
                 response_deserializer=surgefuse_dot_v1_dot_gauge__ingest__pb2.AddReadingsResponse.FromString,
                 _registered_method=True)
+        self.AddNetworkReadings = channel.stream_unary(
+                '/surgefuse.v1.GaugeIngestService/AddNetworkReadings',
+                request_serializer=surgefuse_dot_v1_dot_gauge__ingest__pb2.AddNetworkReadingsRequest.SerializeToString,
+                response_deserializer=surgefuse_dot_v1_dot_gauge__ingest__pb2.AddNetworkReadingsResponse.FromString,
+                _registered_method=True)
         self.WithdrawReadings = channel.unary_unary(
                 '/surgefuse.v1.GaugeIngestService/WithdrawReadings',
                 request_serializer=surgefuse_dot_v1_dot_gauge__ingest__pb2.WithdrawReadingsRequest.SerializeToString,
@@ -76,6 +81,13 @@ class GaugeIngestServiceServicer:
 
     def AddReadings(self, request_iterator, context):
         """Store a station's readings, its description, or both.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AddNetworkReadings(self, request_iterator, context):
+        """Store readings of many stations in one write. If any station's are refused, none are stored.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -130,6 +142,11 @@ def add_GaugeIngestServiceServicer_to_server(servicer, server):
                     servicer.AddReadings,
                     request_deserializer=surgefuse_dot_v1_dot_gauge__ingest__pb2.AddReadingsRequest.FromString,
                     response_serializer=surgefuse_dot_v1_dot_gauge__ingest__pb2.AddReadingsResponse.SerializeToString,
+            ),
+            'AddNetworkReadings': grpc.stream_unary_rpc_method_handler(
+                    servicer.AddNetworkReadings,
+                    request_deserializer=surgefuse_dot_v1_dot_gauge__ingest__pb2.AddNetworkReadingsRequest.FromString,
+                    response_serializer=surgefuse_dot_v1_dot_gauge__ingest__pb2.AddNetworkReadingsResponse.SerializeToString,
             ),
             'WithdrawReadings': grpc.unary_unary_rpc_method_handler(
                     servicer.WithdrawReadings,
@@ -189,6 +206,33 @@ class GaugeIngestService:
             '/surgefuse.v1.GaugeIngestService/AddReadings',
             surgefuse_dot_v1_dot_gauge__ingest__pb2.AddReadingsRequest.SerializeToString,
             surgefuse_dot_v1_dot_gauge__ingest__pb2.AddReadingsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AddNetworkReadings(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/surgefuse.v1.GaugeIngestService/AddNetworkReadings',
+            surgefuse_dot_v1_dot_gauge__ingest__pb2.AddNetworkReadingsRequest.SerializeToString,
+            surgefuse_dot_v1_dot_gauge__ingest__pb2.AddNetworkReadingsResponse.FromString,
             options,
             channel_credentials,
             insecure,

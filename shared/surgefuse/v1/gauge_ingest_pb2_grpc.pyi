@@ -16,6 +16,8 @@ class GaugeIngestServiceStub:
     def __init__(self, channel: _grpc.Channel) -> None: ...
     AddReadings: _grpc.StreamUnaryMultiCallable[_gauge_ingest_pb2.AddReadingsRequest, _gauge_ingest_pb2.AddReadingsResponse]
     """Store a station's readings, its description, or both."""
+    AddNetworkReadings: _grpc.StreamUnaryMultiCallable[_gauge_ingest_pb2.AddNetworkReadingsRequest, _gauge_ingest_pb2.AddNetworkReadingsResponse]
+    """Store readings of many stations in one write. If any station's are refused, none are stored."""
     WithdrawReadings: _grpc.UnaryUnaryMultiCallable[_gauge_ingest_pb2.WithdrawReadingsRequest, _gauge_ingest_pb2.WithdrawReadingsResponse]
     """Take back the readings of a period, or the whole station."""
     AddMaxima: _grpc.StreamUnaryMultiCallable[_gauge_ingest_pb2.AddMaximaRequest, _gauge_ingest_pb2.AddMaximaResponse]
@@ -37,6 +39,14 @@ class GaugeIngestServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _gauge_ingest_pb2.AddReadingsResponse:
         """Store a station's readings, its description, or both."""
+
+    @_abc_1.abstractmethod
+    def AddNetworkReadings(
+        self,
+        request_iterator: _abc.Iterator[_gauge_ingest_pb2.AddNetworkReadingsRequest],
+        context: _grpc.ServicerContext,
+    ) -> _gauge_ingest_pb2.AddNetworkReadingsResponse:
+        """Store readings of many stations in one write. If any station's are refused, none are stored."""
 
     @_abc_1.abstractmethod
     def WithdrawReadings(

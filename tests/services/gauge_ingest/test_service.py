@@ -9,7 +9,15 @@ from surgefuse.bus.embedded import EmbeddedLog
 from surgefuse.bus.view import View
 from surgefuse.errors import InputError, NotFoundError
 from surgefuse.gauges.series import Flag
-from surgefuse.messages.gauges import ANNUAL_MAXIMA, READINGS, Sent, StationSummary, readings_document, readings_series
+from surgefuse.messages.gauges import (
+    ANNUAL_MAXIMA,
+    READINGS,
+    TIME,
+    Sent,
+    StationSummary,
+    readings_document,
+    readings_series,
+)
 from surgefuse.messages.topology import TOPOLOGY
 from surgefuse.products.gauges import station_record
 from surgefuse.products.maxima import coast_sites
@@ -19,6 +27,8 @@ from tests.support.gauge_files import hours, readings, seconds
 
 PLACED = {"datum": "MSL", "lon": -76.0, "lat": 35.0}
 NOON = seconds("2020-06-01T12")
+NETWORK_COLUMNS = {"station": pa.string(), "time": TIME} | dict.fromkeys(("level_m", "lon", "lat"), pa.float64())
+NETWORK_COLUMNS["datum"] = pa.string()
 
 
 @pytest.fixture(scope="module")
@@ -172,6 +182,64 @@ def test_an_ordinary_reading_does_not_wake_a_refit(tmp_path):
             client.gauges.maxima("A", after=client.gauges.add("A", table, **PLACED))
     log = EmbeddedLog(tmp_path, TOPOLOGY)
     assert View(log, "A").get(ANNUAL_MAXIMA).lineage.version == 1
+    log.close()
+
+
+def network(rows):
+    return pa.Table.from_pylist(
+        [dict(zip(NETWORK_COLUMNS, row, strict=False)) for row in rows], pa.schema(NETWORK_COLUMNS)
+    )
+
+
+def test_a_network_is_stored_in_one_write_and_a_silent_station_is_passed_over(gauges):
+    rows = [("n2", NOON + 360, 0.3, -75, 36, "navd88"), ("n1", NOON, 0.1, 284, 35), ("n3", NOON), ("n2", NOON, 0.2)]
+    receipt = gauges.add_network(network(rows), datum="MSL")
+    assert (receipt.summary["stations"], receipt.summary["readings"]) == (2, 3)
+    later = gauges.add_network(network([("n1", NOON + 360, 0.15)]), datum="MSL")
+    listed = {row["station"]: row for row in gauges.stations(after=later).table.to_pylist()}
+    assert [listed["n1"][name] for name in ("lon", "datum", "readings", "last_level_m")] == [-76, "MSL", 2, 0.15]
+    assert (levels(gauges, "n2"), listed["n2"]["datum"], "n3" in listed) == ([0.2, 0.3], "NAVD88", False)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([("z", NOON, 1)], "station z is new"),
+        ([("z", NOON, 1, -75, 36), ("z", NOON + 360, 1, -74, 36)], "station z: its rows differ in 'lon'"),
+        ([("z", NOON, 1, -75, 36), ("z", NOON, 2)], "station z: two levels"),
+        ([("z", NOON, 1e9, -75, 36)], "a level is past"),
+        ([(None, NOON, 1, -75, 36)], "'station' has 1 empty"),
+    ],
+)
+def test_one_bad_station_keeps_the_whole_network_out(gauges, rows, message):
+    with pytest.raises(InputError, match=message):
+        gauges.add_network(network([("good", NOON, 1, -75, 36), *rows]), datum="MSL")
+    with pytest.raises(NotFoundError):
+        gauges.series("good")
+
+
+def test_products_made_reading_by_reading_equal_those_made_at_once(tmp_path):
+    """A verified gap, a withdrawal, a correction and another datum each lie in wait for a reading that looks new."""
+    steps = [{"readings": readings(NOON + 360 * n, 0.01 * n, Flag.PRELIMINARY)} for n in range(12)]
+    steps.insert(3, {"readings": readings([NOON - 360, NOON + 360 * 4], [0.0, np.nan], Flag.VERIFIED)})
+    steps.insert(8, {"readings": readings(NOON + 360, 0.2), "offsets": {"MLLW": 1.0}})
+    steps.append({"readings": readings(NOON + 360 * 12, 1.25), "datum": "MLLW"})
+    steps.append({"readings": readings(NOON + 360 * 14, 0.3), "revision": 99})
+    with local_client(tmp_path) as client:
+        gauges = client.gauges
+        for station in ("stepwise", "at once"):
+            gauges.add(station, **PLACED, revision=1)
+            gauges.withdraw(station, start=datetime(2020, 6, 1, 13, 20), revision=100)
+            for step in steps:
+                gauges.add(station, **PLACED | step)
+                if station == "stepwise":
+                    assert gauges.maxima(station, all_years=True).table["max_m"].to_pylist() == [
+                        max(levels(gauges, station))
+                    ]
+        at_once, stepwise = gauges.stations().table.drop_columns("station").to_pylist()
+    assert at_once == stepwise
+    log = EmbeddedLog(tmp_path, TOPOLOGY)
+    assert len({entry.digest for entry in View(log, "").everywhere(ANNUAL_MAXIMA)}) == 1
     log.close()
 
 

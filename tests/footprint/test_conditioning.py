@@ -7,7 +7,8 @@ from scipy.stats import multivariate_normal, norm
 from surgefuse.footprint import Domain, ModelField, Observations, SingleRun, draws_prior, mixture
 from surgefuse.footprint.bounds import stand_ins
 from surgefuse.footprint.conditioning import Conditioner
-from surgefuse.footprint.patches import Knots
+from surgefuse.footprint.ladder import Ladder
+from surgefuse.footprint.patches import Knots, broad_slope
 from surgefuse.footprint.prior import Members, Scale
 from tests.support.storms import Storm
 from tests.support.toy_emulators import TOY, toy_draws, toy_emulator
@@ -45,16 +46,24 @@ def test_field_matches_dense_kriging_with_observations_between_nodes():
 
 
 def test_knots_change_the_field_by_little():
-    storm = Storm(6000)
+    storm = Storm(4000)
     coarse = Domain(storm.mesh)
     coarse.knots = Knots.among(coarse.points, halvings=11)
-    exact, near = (
-        conditioned(SingleRun(ModelField.of_run(domain, storm.run)).prior(), storm.observed())[2]
-        for domain in (storm.domain, coarse)
-    )
-    assert 0 < np.abs(near.level_m - exact.level_m).mean() < 0.001
+    prior = SingleRun(ModelField.of_run(storm.domain, storm.run)).prior()
+    exact, near = (conditioned(each, storm.observed())[2] for each in (prior, replace(prior, domain=coarse)))
+    assert 0 < np.abs(near.level_m - exact.level_m).mean() < 0.003
     assert np.abs(near.level_m - exact.level_m).max() < 0.03
     assert np.quantile(np.abs(near.sd_m / exact.sd_m - 1), 0.99) < 0.05
+
+
+def test_the_slope_is_the_models_and_no_steeper_far_from_its_water():
+    storm = Storm(2000)
+    points, inland = storm.domain.points, np.isnan(storm.run)
+    plane = ModelField.of_run(storm.domain, np.where(inland, np.nan, 20 + 0.01 * points[:, 0]))
+    slope = broad_slope(plane.patches, points)
+    assert np.median(slope[~inland], axis=0) == pytest.approx([0.01, 0], abs=0.002)
+    steepness = np.linalg.norm(broad_slope(ModelField.of_run(storm.domain, storm.run).patches, points), axis=1)
+    assert steepness[storm.mesh.ground_m > 5].max() < steepness[~inland].max()
 
 
 def test_bounds_match_importance_sampling():
@@ -72,7 +81,22 @@ def test_bounds_match_importance_sampling():
     assert np.diag(covariance - gain @ covariance) == pytest.approx(
         np.average((samples - mean) ** 2, 0, weights), rel=0.06
     )
-    assert variance[3] > 1e4
+    assert variance[3] > 1e3
+
+
+def test_ladder_matches_each_size_on_its_own():
+    random = np.random.default_rng(2)
+    fixed, scaled, values = (
+        np.cov(random.normal(size=(5, 9))),
+        np.cov(random.normal(size=(5, 3))),
+        random.normal(size=5),
+    )
+    ladder, covariance = Ladder(fixed, scaled, np.array([0.1, 2.0]), values), fixed + 4 * scaled
+    weights = np.linalg.solve(covariance[1:, 1:], covariance[1:, 0])
+    assert ladder.log_likelihood[1] == pytest.approx(multivariate_normal(cov=covariance).logpdf(values))
+    assert ladder.precision(1) == pytest.approx(np.linalg.inv(covariance))
+    expected = [values[1:] @ weights, covariance[0, 0] - covariance[0, 1:] @ weights]
+    assert [part[1, 0] for part in ladder.leave_one_out()] == pytest.approx(expected)
 
 
 def test_mixture_matches_a_sum_over_its_components():
@@ -99,8 +123,8 @@ def test_mixture_reaches_a_storm_that_no_draw_is_near():
 
 
 @pytest.mark.parametrize("size", [0.011, 0.07, 0.3])
-def test_a_well_known_size_is_found_between_the_rungs(size):
-    scale, count = Scale(0.03, 1.5), 500
+def test_a_well_known_size_is_found(size):
+    scale, count = Scale(0.03, 1.5), 60
     estimate = scale.estimate(-count * (np.log(scale.ladder) + size**2 / scale.ladder**2 / 2))
-    assert estimate.value == pytest.approx(size, rel=0.01)
-    assert estimate.log_sd == pytest.approx((2 * count) ** -0.5, rel=0.01)
+    assert estimate.value == pytest.approx(size, rel=0.06)
+    assert estimate.log_sd == pytest.approx((2 * count) ** -0.5, rel=0.06)

@@ -175,6 +175,15 @@ def test_land_behind_a_levee_stays_dry_until_it_is_overtopped():
     assert (fusion.fuse(Observations.of(mesh.lon[first], mesh.lat[first], 2.8, 0.03)).depth_m[polder] > 0).all()
 
 
+@pytest.mark.parametrize("wet_nodes", [1, 2, 6])
+def test_a_tiny_or_nearly_dry_mesh_will_do(wet_nodes):
+    mesh = beach(6)
+    run = np.where(mesh.ground_m <= np.sort(mesh.ground_m)[wet_nodes - 1], 4.0, np.nan)
+    fusion = Fusion(SingleRun(ModelField.of_run(Domain(mesh), run), Options(bias_degree=2)))
+    assert fusion.fuse(Observations.none()).sd_m.max() < 2
+    assert fusion.fuse(Observations.of(mesh.lon, mesh.lat, 4.2, 0.03)).level_m == pytest.approx(4.2, abs=0.3)
+
+
 def test_observations_off_the_mesh_are_set_aside():
     fused = of_run().fuse(STORM.observed(3).joined(Observations.of(-70, 42, 9.0, names=["far"])))
     assert fused.off_mesh.name.tolist() == ["far"]

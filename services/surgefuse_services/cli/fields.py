@@ -50,6 +50,7 @@ def create(
         typer.Option(help="DATUM=METRES to add to levels above DATUM to reach the study's. Repeatable."),
     ] = None,
     exclude: Annotated[list[str] | None, typer.Option(help="A station to leave out. Repeatable.")] = None,
+    trust: Annotated[list[str] | None, typer.Option(help="A station that is never flagged. Repeatable.")] = None,
     gauge_sd: Annotated[float | None, typer.Option(help="A gauge peak's error in metres. Default: 0.03.")] = None,
     model_sd: Annotated[float | None, typer.Option(help="The model's usual error in metres, if you know it.")] = None,
     kernel: Annotated[Kernel | None, typer.Option(help="Of the model's discrepancy. Default: exponential.")] = None,
@@ -85,6 +86,7 @@ def create(
         "grid": grid and read_grid(grid, variable, units),
         "offsets": offsets_of(offset or []),
         "excluded": exclude or (),
+        "trusted": trust or (),
         "options": options,
     }
     with session.connect("Storing the event") as client:

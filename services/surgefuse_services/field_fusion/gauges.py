@@ -11,13 +11,16 @@ import numpy as np
 from surgefuse.bus.view import View
 from surgefuse.cache import Cache
 from surgefuse.footprint import Observations, Peak, window_peak
-from surgefuse.messages.gauges import READINGS
+from surgefuse.messages.fields import EventMeta
+from surgefuse.messages.gauges import READINGS, Place
 from surgefuse.messages.positions import Positions, covers
 from surgefuse.products.gauges import Station, station_facts, station_record
 from surgefuse_services.field_fusion.event import Event, LeftOut, off_mesh
 
 SNAPSHOTS = 4
-REMEMBERED_EVENTS = 256
+REMEMBERED_EVENTS, REMEMBERED_MESHES = 256, 32
+
+_off_mesh_km: Cache[dict[Place, float | None]] = Cache(REMEMBERED_MESHES)
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,10 @@ class Gauge:
 Verdict = Gauge | LeftOut | None
 
 
-def to_observations(gauges: list[Gauge], sd_m: float) -> Observations:
+def to_observations(gauges: list[Gauge], meta: EventMeta) -> Observations:
     lon, lat, level, complete = np.reshape([(g.lon, g.lat, g.peak.level_m, g.peak.complete) for g in gauges], (-1, 4)).T
-    return Observations.of(lon, lat, level, sd_m, complete, [gauge.station for gauge in gauges])
+    names = [gauge.station for gauge in gauges]
+    return Observations.of(lon, lat, level, meta.gauge_sd_m, complete, names, [name in meta.trusted for name in names])
 
 
 class Gauges:
@@ -75,13 +79,12 @@ class Gauges:
 
 
 def _judge(view: View, event: Event, stations: list[Station]) -> list[Verdict]:
-    places = [station.place for station in stations]
-    lon, lat = np.reshape([(place.lon, place.lat) if place else (0, 0) for place in places], (-1, 2)).T
-    sites = event.domain.locate(lon, lat)
-    return [
-        _verdict(view, event, station, None if near else float(distance))
-        for station, near, distance in zip(stations, sites.on_mesh, sites.distance_km, strict=True)
-    ]
+    located = _off_mesh_km.get(event.study.mesh_digest, dict)
+    if new := [place for station in stations if (place := station.place) and place not in located]:
+        sites = event.domain.locate(*np.array([(place.lon, place.lat) for place in new]).T)
+        for place, near, distance in zip(new, sites.on_mesh, sites.distance_km.tolist(), strict=True):
+            located[place] = None if near else distance
+    return [_verdict(view, event, station, located[station.place] if station.place else None) for station in stations]
 
 
 def _verdict(view: View, event: Event, station: Station, off_mesh_km: float | None) -> Verdict:

@@ -45,7 +45,7 @@ def place(event: Event, deliveries: list[Delivery]) -> tuple[Observations, list[
     blocks, left_out = [np.empty((0, 4))], []
     for meta, table in deliveries:
         if reason := clash(event, meta):
-            left_out.append(LeftOut(f"{len(table):,} marks", "mark", reason))
+            left_out.append(LeftOut(f"delivery of {len(table):,}", "mark", reason))
             continue
         rows = np.column_stack([table[name].to_numpy() for name in MARK_COLUMNS.names])
         rows[:, 2] += event.offset_from({meta.datum or event.study.meta.datum: 0.0})

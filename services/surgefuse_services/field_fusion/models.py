@@ -10,6 +10,7 @@ from surgefuse.errors import NotEnoughDataError, NotFoundError
 from surgefuse.footprint import Fusion, ModelField, Options, SingleRun, draws_prior
 from surgefuse.forecast.draws import Draws, extrapolation_notes
 from surgefuse.messages.emulators import EMULATORS
+from surgefuse.messages.studies import RUNS
 from surgefuse.products.emulators import load_emulator, require_emulator, study_of
 from surgefuse.products.studies import find_run, load_peaks
 from surgefuse_services.field_fusion.event import CACHED_NODES, Event, to_grid
@@ -27,16 +28,24 @@ class Model:
 
 
 _models: Cache[Model] = Cache(CACHED_NODES, lambda model: max(model.nodes, LEAST_WEIGHT))
+_runs: Cache[list[Entry[Any]]] = Cache(256)
 
 
 def model_entry(view: View, event: Event) -> Entry[Any] | None:
     """The run or the emulator that the event's model comes from, if it has one and that exists."""
     if event.meta.model == "draws":
         return view.get(EMULATORS)
-    try:
-        return find_run(view, event.meta.run, event.meta.fidelity) if event.meta.model == "run" else None
-    except NotFoundError:
+    if event.meta.model == "grid":
         return None
+
+    def find() -> list[Entry[Any]]:
+        try:
+            return [find_run(view, event.meta.run, event.meta.fidelity)]
+        except NotFoundError:
+            return []
+
+    # Finding a run reads the description of every run, which is too slow to repeat for each reading.
+    return next(iter(_runs.get((view.store, view.key, event.entry.digest, *view.cursor(RUNS).values()), find)), None)
 
 
 def load_model(view: View, event: Event, source: Entry[Any] | None) -> Model:

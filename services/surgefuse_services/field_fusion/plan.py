@@ -39,7 +39,7 @@ def _job(view: View, study: Entry[StudyMeta], event: Event, gauges: Gauges) -> J
 
     def build(refit: bool) -> Content[FieldMeta]:
         model = load_model(view, event, source)
-        observed = to_observations(counted, event.meta.gauge_sd_m).joined(marks_of(event, marks)[0])
+        observed = to_observations(counted, event.meta).joined(marks_of(event, marks)[0])
         fused = model.fusion.fuse(observed, refit)
         return field_content(event, model, fused, counted, *return_periods(event, levels, fused.level_m))
 

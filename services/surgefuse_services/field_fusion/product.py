@@ -40,7 +40,7 @@ def field_content(
         warnings=model.notes,
     )
     tables = {"field": field, "observations": _observations(fused, gauges), "inputs": _inputs(fused)}
-    settings = event.meta.model_dump(include={"options", "offsets", "excluded", "gauge_sd_m"})
+    settings = event.meta.model_dump(include={"options", "offsets", "excluded", "trusted", "gauge_sd_m"})
     return Content(meta, tables, model=model.description, settings=settings, datum=study.meta.datum)
 
 

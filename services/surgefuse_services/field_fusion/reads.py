@@ -91,6 +91,7 @@ def _flag_warnings(flagged: list[dict[str, Any]]) -> list[str]:
     lines = [
         "{source} {name} is flagged and down-weighted: it reads {level_m:.2f} m where all else says "
         "{expected_m:.2f} +/- {expected_sd_m:.2f} m".format(**row)
+        + "; if it is right, repeat `event create` with --trust" * (row["source"] == "gauge")
         for row in flagged[:NAMES_SHOWN]
     ]
     return lines + [f"{len(flagged) - NAMES_SHOWN:,} more are flagged"] * (len(flagged) > NAMES_SHOWN)

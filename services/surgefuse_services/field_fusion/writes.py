@@ -17,11 +17,12 @@ from surgefuse.messages.envelope import content_digest, first_complaint
 from surgefuse.messages.fields import EVENTS, GRID_TABLES, MARK_COLUMNS, MARKS, EventMeta, MarksMeta, check_marks
 from surgefuse.messages.tables import conform
 from surgefuse.products.forecasts import checked_draws
+from surgefuse.products.gauges import station_facts
 from surgefuse.products.studies import Study, find_run, require_study, study_runs
 from surgefuse.v1.field_fusion_pb2 import AddMarksRequest, CreateEventRequest
 from surgefuse_services.field_fusion.event import domain_of, require_event, to_grid
 from surgefuse_services.field_fusion.marks import clash, mark_entries, place
-from surgefuse_services.field_fusion.reads import left_out_warnings
+from surgefuse_services.field_fusion.reads import NAMES_SHOWN, left_out_warnings
 
 MOST_MARKS = 100_000
 MOST_MARKS_ON_MESH = 2500
@@ -34,7 +35,6 @@ def create_event(view: View, request: CreateEventRequest, tables: dict[str, pa.T
     name, study = require_name(request.event, "event"), require_study(view)
     meta = _event_meta(request, tables, study)
     kept = _model_tables(view, study, meta, tables)
-    days = (meta.end_s - meta.start_s) / 86400
     summary = {
         "study": study.name,
         "event": name,
@@ -44,10 +44,17 @@ def create_event(view: View, request: CreateEventRequest, tables: dict[str, pa.T
         "datum": study.meta.datum,
         "includes_tide": study.meta.includes_tide,
         "replaced": view.get(EVENTS, name) is not None,
-        "warnings": [f"the window is {days:,.0f} days long, so gauge peaks may be another storm's"]
-        * (days > LONG_WINDOW_DAYS),
+        "warnings": _event_warnings(view, meta),
     }
     return [Document(EVENTS, study.name, name, meta, kept)], summary
+
+
+def _event_warnings(view: View, meta: EventMeta) -> list[str]:
+    unknown = [station for station in (*meta.excluded, *meta.trusted) if not station_facts(view, station).exists]
+    warnings = [f"there is no station {station!r} yet; check its spelling" for station in unknown[:NAMES_SHOWN]]
+    if (days := (meta.end_s - meta.start_s) / 86400) > LONG_WINDOW_DAYS:
+        warnings.append(f"the window is {days:,.0f} days long, so gauge peaks may be another storm's")
+    return warnings
 
 
 def _event_meta(request: CreateEventRequest, tables: dict[str, pa.Table], study: Study) -> EventMeta:
@@ -75,6 +82,7 @@ def _event_meta(request: CreateEventRequest, tables: dict[str, pa.Table], study:
                 "fidelity": request.fidelity or None,
                 "offsets": dict(sorted(request.offsets.items())),
                 "excluded": sorted(set(request.excluded)),
+                "trusted": sorted(set(request.trusted)),
                 "options": options,
                 **gauge_sd,
             }

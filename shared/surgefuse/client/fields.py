@@ -34,6 +34,7 @@ class FieldsClient:
         grid: "Grid | None" = None,
         offsets: Mapping[str, float] | None = None,
         excluded: Iterable[str] = (),
+        trusted: Iterable[str] = (),
         options: Mapping[str, Any] | None = None,
     ) -> Receipt:
         """Name a storm to fuse, with one of `run`, `draws` and `grid` as its model. A time with no zone is UTC.
@@ -41,6 +42,7 @@ class FieldsClient:
         Args:
             offsets: For other datums, the metres to add to a level above one to have it above the study's.
             excluded: Stations to leave out.
+            trusted: Stations that are known to be sound, and so never flagged.
             options: Fields of `surgefuse.footprint.Options`, and `gauge_sd_m`.
         """
         try:
@@ -51,6 +53,7 @@ class FieldsClient:
                 fidelity=fidelity or 0,
                 offsets=offsets,
                 excluded=excluded,
+                trusted=trusted,
                 options=pb.FusionOptions(**(options or {})),
             )
         except (ValueError, TypeError) as error:

@@ -6,17 +6,16 @@ same mean and variance at its gauge, given all the others. One far below the for
 
 import math
 
+import numba
 import numpy as np
-from scipy.linalg import blas
-from scipy.special import erfcx
 
-from surgefuse.arrays import Bools, Floats
+from surgefuse.arrays import Bools, Floats, Ints
 from surgefuse.gp import Cholesky
 
-NO_WEIGHT = 1e6
+NO_WEIGHT = 1e4
 """The variance, in square metres, of an observation that tells nothing."""
 MOST_SWEEPS = 30
-TOLERANCE = 1e-3
+TOLERANCE = 3e-3
 """In standard deviations at the gauge."""
 
 
@@ -34,14 +33,21 @@ def stand_ins(covariance: Floats, value: Floats, noise: Floats, is_bound: Bools)
             factor = Cholesky.of(covariance[np.ix_(exact, exact)] + np.diag(noise[exact]))
             explained = factor.whiten(covariance[np.ix_(exact, is_bound)])
             mean, spread = factor.whiten(value[exact]) @ explained, spread - explained.T @ explained
-        value[is_bound], noise[is_bound] = _propagate(mean, np.asfortranarray(spread), value[is_bound], noise[is_bound])
+        bound, error = value[is_bound], noise[is_bound]
+        # The most violated bounds go first; they leave most of the others with nothing to add.
+        order = np.argsort((mean - bound) / np.sqrt(np.diag(spread) + error), kind="stable")
+        precision, shift = np.zeros(len(bound)), np.zeros(len(bound))
+        _propagate(mean, np.ascontiguousarray(spread), bound, error, order, precision, shift)
+        noise[is_bound] = 1 / np.maximum(precision, 1 / NO_WEIGHT)
+        value[is_bound] = shift * noise[is_bound]
     return value, noise
 
 
-def _propagate(mean: Floats, covariance: Floats, bound: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    precision, shift = np.zeros(len(bound)), np.zeros(len(bound))
-    # The most violated bounds go first; they leave most of the others with nothing to add.
-    order = np.argsort((mean - bound) / np.sqrt(np.diag(covariance) + noise), kind="stable").tolist()
+@numba.njit(cache=True, nogil=True)
+def _propagate(
+    mean: Floats, covariance: Floats, bound: Floats, noise: Floats, order: Ints, precision: Floats, shift: Floats
+) -> None:
+    """Fill in each stand-in's precision and precision times value, keeping the mean and covariance in step."""
     for _ in range(MOST_SWEEPS):
         settled = True
         for site in order:
@@ -53,23 +59,26 @@ def _propagate(mean: Floats, covariance: Floats, bound: Floats, noise: Floats) -
             damping = 1 + more_precision * variance
             pull = (more_shift - more_precision * mean[site]) / damping
             if max(abs(pull) * math.sqrt(variance), abs(more_precision) * variance) > TOLERANCE:
-                column = covariance[:, site].copy()
-                mean += pull * column
-                covariance = blas.dger(-more_precision / damping, column, column, a=covariance, overwrite_a=True)
+                column = covariance[site].copy()
+                for row in range(len(mean)):
+                    mean[row] += pull * column[row]
+                    step = more_precision / damping * column[row]
+                    for other in range(len(mean)):
+                        covariance[row, other] -= step * column[other]
                 precision[site], shift[site], settled = new_precision, new_precision * value, False
         if settled:
             break
-    precision = np.maximum(precision, 1 / NO_WEIGHT)
-    return shift / precision, 1 / precision
 
 
+@numba.njit(cache=True, nogil=True)
 def _match_moments(mean: float, variance: float, bound: float, noise: float) -> tuple[float, float]:
     """The value and precision of the Gaussian observation that does to N(mean, variance) what the bound does."""
     sd = math.sqrt(variance + noise)
     margin = (mean - bound) / sd
     if margin > 6:
         return mean, 0.0
-    hazard = math.sqrt(2 / math.pi) / float(erfcx(-margin / math.sqrt(2)))
-    excess = max(margin + hazard, 1e-9)
-    shrinkage = min(hazard * excess, 1.0)
-    return mean + sd / excess, shrinkage / (noise + (1 - shrinkage) * variance)
+    if margin < -30:
+        return bound, 1 / noise
+    hazard = math.sqrt(2 / math.pi) * math.exp(-(margin**2) / 2) / math.erfc(-margin / math.sqrt(2))
+    shrinkage = hazard * (margin + hazard)
+    return mean + sd / (margin + hazard), shrinkage / (noise + (1 - shrinkage) * variance)

@@ -38,16 +38,19 @@ class Conditioner:
         self._corners, column = np.unique(sites.nodes.ravel(), return_inverse=True)
         layout = (sites.weights.ravel(), (np.arange(sites.nodes.size) // 3, column))
         reading = sparse.csr_array(layout, (len(sites), len(self._corners)))
-        points = np.vstack([domain.knots.points, domain.points[self._corners]])
+        knots, corners = domain.knots.points, domain.points[self._corners]
         self._loadings = [sites.read(term.loadings) for term in prior.terms]
-        self._smooth_variance = [term.smooth.variance(points) for term in prior.terms]
-        self._smooth_cross, self._local_cross, self._rest = [], [], []
+        self._knot_variance = [term.smooth.variance(knots) for term in prior.terms]
+        self._corner_variance = [term.smooth.variance(corners) for term in prior.terms]
+        self._knot_cross, self._corner_cross, self._rest = [], [], []
         for term in prior.terms:
             amplitude = sites.read(term.amplitude)
-            self._smooth_cross.append(term.smooth.covariance(points, sites.points) * amplitude)
-            self._local_cross.append((reading * term.local[self._corners].astype(float) ** 2).T)
-            smooth = np.outer(amplitude, amplitude) * term.smooth.covariance(sites.points, sites.points)
-            self._rest.append(smooth + (reading @ self._local_cross[-1]).toarray())
+            local = (reading * term.local[self._corners].astype(float) ** 2).T
+            self._knot_cross.append(_single(term.smooth.covariance(knots, sites.points) * amplitude))
+            shared = np.outer(term.amplitude[self._corners], amplitude) * term.smooth.covariance(corners, sites.points)
+            self._corner_cross.append(shared + local.toarray())
+            shared = np.outer(amplitude, amplitude) * term.smooth.covariance(sites.points, sites.points)
+            self._rest.append(shared + (reading @ local).toarray())
         *fixed, self._scaled = (z @ z.T + rest for z, rest in zip(self._loadings, self._rest, strict=True))
         self._fixed = fixed[0] if fixed else np.zeros_like(self._scaled)
         self.mean_m = sites.read(prior.mean_m)
@@ -73,28 +76,25 @@ class Conditioner:
         # Column 0 of these gives a change of level; the others, squared and summed, the variance that z leaves.
         by_pattern = np.column_stack([z.mean, z.root])
         by_rest = np.column_stack([white_value, np.zeros((len(noisy), len(z.mean)))]) - white_loadings @ by_pattern
-        white_cross = [cross @ (size * whitener.T) for size, cross in zip(sizes, self._smooth_cross, strict=True)]
         parts = np.split(by_pattern, np.cumsum([part.shape[1] for part in self._loadings])[:-1])
         patterns = [size * part for size, part in zip(sizes, parts, strict=True)]
-        level, variance = self._at_nodes(sizes, patterns, by_rest, white_cross)
-        level[self._corners], variance[self._corners] = self._at_corners(
-            sizes, patterns, by_rest, white_cross, whitener
-        )
+        level, variance = self._at_nodes(sizes, patterns, by_rest, whitener)
+        level[self._corners], variance[self._corners] = self._at_corners(sizes, patterns, by_rest, whitener)
         return Conditioned(level, np.sqrt(np.maximum(variance, 1e-12)), z)
 
     def _at_nodes(
-        self, sizes: list[float], patterns: list[Floats], by_rest: Floats, white_cross: list[Floats]
+        self, sizes: list[float], patterns: list[Floats], by_rest: Floats, whitener: Floats
     ) -> tuple[Floats, Floats]:
         terms, interpolation = self.prior.terms, self.prior.domain.knots.interpolation
-        knots = slice(interpolation.shape[1])
+        white_cross = [cross @ _single(size * whitener.T) for size, cross in zip(sizes, self._knot_cross, strict=True)]
         variance = np.sum([(size * term.local) ** 2 for size, term in zip(sizes, terms, strict=True)], axis=0)
         for a, b in combinations_with_replacement(range(len(terms)), 2):
-            explained = _row_dots(white_cross[a][knots], white_cross[b][knots])
-            left = sizes[a] * sizes[b] * (self._smooth_variance[a][knots] - explained if a == b else -2 * explained)
+            explained = _row_dots(white_cross[a], white_cross[b])
+            left = sizes[a] * sizes[b] * (self._knot_variance[a] - explained if a == b else -2 * explained)
             variance += terms[a].amplitude * terms[b].amplitude * (interpolation @ left.astype(np.float32))
 
-        patterns = [pattern.astype(np.float32) for pattern in patterns]
-        smooth = [(w[knots] @ (size * by_rest)).astype(np.float32) for size, w in zip(sizes, white_cross, strict=True)]
+        patterns = [_single(pattern) for pattern in patterns]
+        smooth = [cross @ _single(size * by_rest) for size, cross in zip(sizes, white_cross, strict=True)]
         level = self.prior.mean_m.astype(float)
         for start in range(0, len(level), BLOCK):
             block = slice(start, start + BLOCK)
@@ -108,19 +108,23 @@ class Conditioner:
         return level, variance
 
     def _at_corners(
-        self, sizes: list[float], patterns: list[Floats], by_rest: Floats, white_cross: list[Floats], whitener: Floats
+        self, sizes: list[float], patterns: list[Floats], by_rest: Floats, whitener: Floats
     ) -> tuple[Floats, Floats]:
-        nodes, rows = self._corners, slice(len(self.prior.domain.knots.points), None)
-        cross, variance = np.zeros((len(nodes), len(whitener))), np.zeros(len(nodes))
-        change = np.zeros((len(nodes), by_rest.shape[1]))
-        for index, (size, term) in enumerate(zip(sizes, self.prior.terms, strict=True)):
-            amplitude, local = size * term.amplitude[nodes].astype(float), size * term.local[nodes].astype(float)
-            cross += amplitude[:, None] * white_cross[index][rows] + size**2 * (self._local_cross[index] @ whitener.T)
-            variance += amplitude**2 * self._smooth_variance[index][rows] + local**2
-            change += term.loadings[nodes] @ patterns[index]
+        nodes = self._corners
+        cross = np.sum([size**2 * part for size, part in zip(sizes, self._corner_cross, strict=True)], 0) @ whitener.T
+        variance, change = np.zeros(len(nodes)), np.zeros((len(nodes), by_rest.shape[1]))
+        for size, term, pattern, smooth in zip(sizes, self.prior.terms, patterns, self._corner_variance, strict=True):
+            amplitude, local = term.amplitude[nodes].astype(float), term.local[nodes].astype(float)
+            variance += size**2 * (amplitude**2 * smooth + local**2)
+            change += term.loadings[nodes] @ pattern
         change += cross @ by_rest
         variance += _row_dots(change[:, 1:], change[:, 1:]) - _row_dots(cross, cross)
         return self.prior.mean_m[nodes] + change[:, 0], variance
+
+
+def _single(values: Floats) -> Floats:
+    """As float32, without the tiny values whose products would be subnormal, which processors are slow at."""
+    return np.where(np.abs(values) < 1e-12, 0, values).astype(np.float32)
 
 
 def _row_dots(a: Floats, b: Floats) -> Floats:

@@ -109,8 +109,13 @@ class Domain:
         return np.bincount(self.mesh.triangles.ravel(), np.repeat(area / 3, 3), len(self)) + 1e-12
 
     @cached_property
+    def bounds(self) -> Floats:
+        """The south-west and north-east corners."""
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
+    @property
     def width_km(self) -> float:
-        return max(float(np.ptp(self.points, axis=0).max()), 1e-3)
+        return max(float(np.ptp(self.bounds, axis=0).max()), 1e-3)
 
     @cached_property
     def knots(self) -> Knots:

@@ -15,6 +15,7 @@ from surgefuse.footprint.melding import Process
 from surgefuse.footprint.prior import ErrorTerm, FieldPrior, Members, Scale
 from surgefuse.footprint.single_run import LOCAL_SHARE, MARK_SD, STATED_LOG_SD, usual_range_km
 from surgefuse.gp import Exponential
+from surgefuse.gp.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from surgefuse.emulation import Emulator
@@ -60,6 +61,7 @@ def draws_prior(
     return prior if discrepancy_sd_m is None else replace(prior, scale=Scale(discrepancy_sd_m, STATED_LOG_SD))
 
 
+@one_blas_thread()
 def ensemble_prior(
     domain: Domain,
     fields: Fields,

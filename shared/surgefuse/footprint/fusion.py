@@ -16,6 +16,7 @@ from surgefuse.footprint.prior import FieldPrior
 from surgefuse.footprint.screening import Screened
 from surgefuse.footprint.single_run import SingleRun
 from surgefuse.footprint.wetting import wet_probability
+from surgefuse.gp.threads import one_blas_thread
 from surgefuse.limits import require_within
 
 MOST_OBSERVATIONS = 3000
@@ -77,6 +78,7 @@ class Fusion:
         self._prior = lru_cache(2)(self._build_prior)
         self._conditioners: dict[bool, Conditioner] = {}
 
+    @one_blas_thread()
     def fuse(self, observed: Observations, refit: bool = True) -> Fused:
         """With `refit` the answer depends on the data alone. Without, the last fit's parameters are held."""
         domain = self._unfitted.domain

@@ -65,7 +65,7 @@ class ModelField:
         level[missing] = np.where(ground > 0, np.minimum(values[nearest], ground), values[nearest])
         spread[missing] = np.minimum(DRY_SD_M + SD_M_PER_KM * distance, WIDEST_SD_M)
 
-        low, high = domain.points.min(axis=0), domain.points.max(axis=0)
+        low, high = domain.bounds
         near = (np.abs(centres - (low + high) / 2) <= (high - low) / 2 + domain.width_km / 10).all(axis=1)
         used = near if near.any() else ~near
         areas = np.outer(np.abs(np.gradient(grid.lat)), np.abs(np.gradient(grid.lon)))[known]

@@ -18,6 +18,7 @@ class Observations:
         sd_m: Its error; NaN where that is to be estimated.
         complete: The chance, judging by its record alone, that this is the storm's peak: 1 for a mark or a whole
             record, 0 for what is only a lower bound.
+        trusted: Known to be sound, so never flagged.
     """
 
     name: NDArray[np.str_]
@@ -26,6 +27,7 @@ class Observations:
     level_m: Floats
     sd_m: Floats
     complete: Floats
+    trusted: Bools
 
     @classmethod
     def of(
@@ -36,6 +38,7 @@ class Observations:
         sd_m: ArrayLike = np.nan,
         complete: ArrayLike = 1.0,
         names: ArrayLike | None = None,
+        trusted: ArrayLike = False,
     ) -> "Observations":
         """Check the arrays; a single number serves for all. Names default to 1, 2, 3..."""
         columns = np.broadcast_arrays(
@@ -46,7 +49,8 @@ class Observations:
             raise InputError("an observation's position or level is not a finite number; leave that one out")
         if (sd < 0).any() or np.isinf(sd).any() or ((chance < 0) | (chance > 1)).any():
             raise InputError("an observation's sd_m is negative or infinite, or its `complete` is outside 0 to 1")
-        return cls(np.asarray(np.arange(1, len(level) + 1) if names is None else names, dtype=str), *columns)
+        name = np.asarray(np.arange(1, len(level) + 1) if names is None else names, dtype=str)
+        return cls(name, east, north, level, sd, chance, np.full(len(level), trusted, bool))
 
     @classmethod
     def none(cls) -> "Observations":

@@ -10,7 +10,8 @@ from scipy.special import softmax
 from surgefuse.arrays import Floats, Ints
 from surgefuse.footprint.melding import Cells, Support
 
-KNOT_HALVINGS = 13
+FEWEST_KNOT_HALVINGS, MOST_KNOT_HALVINGS = 12, 14
+NODES_A_KNOT = 16
 PATCH_HALVINGS = 6
 SAMPLE_HALVINGS = 2
 
@@ -50,15 +51,25 @@ def patch_averages(points: Floats, areas: Floats, values: Floats, halvings: int 
 
 
 def broad_slope(patches: Cells, points: Floats) -> Floats:
-    """(points, 2): the gradient of a Gaussian-weighted mean of the patches, each as wide as its spacing."""
+    """(points, 2): the gradient of a Gaussian-weighted mean of the patches, each as wide as its spacing.
+
+    Far from every patch that mean jumps from one to the next, so there the slope is that at the nearest patches.
+    """
     if len(patches) < 3:
         return np.zeros_like(points)
     centres = patches.support.average(lambda samples: samples)
     spacing = np.maximum(cKDTree(centres).query(centres, [3])[0], 1e-6)
-    offsets = (centres - points[:, None]) / spacing
-    weights = softmax(-(offsets**2).sum(axis=2) / 2, axis=1)
-    anomalies = patches.value - (weights @ patches.value)[:, None]
-    return np.einsum("pc,pcx->px", weights * anomalies, offsets / spacing)
+
+    def weigh(places: Floats) -> tuple[Floats, Floats, Floats]:
+        offsets = (centres - places[:, None]) / spacing
+        squares = (offsets**2).sum(axis=2)
+        weights = softmax(-squares / 2, axis=1)
+        anomalies = patches.value - (weights @ patches.value)[:, None]
+        return np.einsum("pc,pcx->px", weights * anomalies, offsets / spacing), weights, squares.min(axis=1)
+
+    slope, weights, nearest = weigh(points)
+    among_patches = np.exp(-(nearest[:, None] ** 2) / 2)
+    return among_patches * slope + (1 - among_patches) * (weights @ weigh(centres)[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +80,11 @@ class Knots:
     interpolation: sparse.csr_array
 
     @classmethod
-    def among(cls, nodes: Floats, halvings: int = KNOT_HALVINGS) -> "Knots":
+    def among(cls, nodes: Floats, halvings: int | None = None) -> "Knots":
         """The nodes themselves if there are few; else the centroids of 2^halvings groups, joined in triangles."""
+        halvings = halvings or int(
+            np.clip(np.log2(len(nodes) / NODES_A_KNOT), FEWEST_KNOT_HALVINGS, MOST_KNOT_HALVINGS)
+        )
         if len(nodes) <= 1 << halvings:
             return cls(nodes, sparse.eye_array(len(nodes), dtype=np.float32, format="csr"))
         _, group = np.unique(halve(nodes, halvings), return_inverse=True)

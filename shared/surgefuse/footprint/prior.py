@@ -8,9 +8,7 @@ import numpy as np
 from surgefuse.arrays import Bools, Floats
 from surgefuse.footprint.domain import Domain
 
-RUNGS = np.linspace(-2.5, 2.5, 9)
-DECIDED = 0.75
-"""When one rung is this likely, the ladder is too coarse for the evidence."""
+RUNGS = np.linspace(-2.5, 2.5, 61)
 
 
 @dataclass(frozen=True)
@@ -44,15 +42,7 @@ class Scale:
 
     def estimate(self, log_evidence: Floats | float = 0.0) -> Estimate:
         """The root mean square, so that variances built on it are right on average."""
-        logs = self.log_chances(log_evidence)
-        best = int(logs.argmax())
-        if 0 < best < len(RUNGS) - 1 and logs[best] > np.log(DECIDED):
-            # Between rungs, take the form that the likelihood of a scale s has: a + b log s + c / s^2.
-            ratios = self.ladder[best - 1 : best + 2] / self.ladder[best]
-            form = np.column_stack([np.ones(3), np.log(ratios), ratios**-2])
-            _, b, c = np.linalg.solve(form, logs[best - 1 : best + 2])
-            return Estimate(float(self.ladder[best] * np.sqrt(2 * c / b)), float((-2 * b) ** -0.5))
-        chances = np.exp(logs)
+        chances = np.exp(self.log_chances(log_evidence))
         spread = self.log_sd * np.sqrt(chances @ (RUNGS - chances @ RUNGS) ** 2)
         return Estimate(float(np.sqrt(chances @ self.ladder**2)), float(spread))
 

@@ -5,15 +5,16 @@ discrepancy is, how noisy the marks are, which gauges have passed their peak, an
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from surgefuse.arrays import Bools, Floats
 from surgefuse.footprint.bounds import stand_ins
+from surgefuse.footprint.ladder import Ladder
 from surgefuse.footprint.observations import Observations
 from surgefuse.footprint.prior import Estimate, Scale
-from surgefuse.gp import gaussian_likelihood
 
 FAULT_CHANCE = 0.02
 FAULT_SCALE_M = 1.0
@@ -69,7 +70,7 @@ class _LeftOut:
     mean: Floats
     variance: Floats
 
-    @property
+    @cached_property
     def expected(self) -> Floats:
         return (np.exp(self.log_chance) * self.mean).sum(axis=0)
 
@@ -102,9 +103,8 @@ def screen(
     for _ in range(MOST_ROUNDS):
         value, variance, noise = gaussians()
         is_bound, sizes_before = ~is_peak & ~flagged, np.array([size.value, mark_size])
-        log_evidence, left_out, precision = _leave_one_out(
-            fixed, scaled, scale, value, variance, residual, noise, is_bound
-        )
+        ladder = Ladder(fixed + np.diag(variance), scaled, scale.ladder, value)
+        log_evidence, left_out = _leave_one_out(ladder, scale, value, variance, residual, noise, is_bound)
         size, miss = scale.estimate(log_evidence), residual - left_out.expected
         if unstated.any():
             mark_size = _mark_size(
@@ -112,7 +112,8 @@ def screen(
             )
         sound = left_out.log_density(residual)
         passed = ~is_peak & _has_peaked(observed.complete, mean, left_out, residual, sound)
-        fault_odds = np.where(is_peak | (miss > 0), _log_fault_density(miss) - sound, -np.inf)
+        fault_odds = np.where((is_peak | (miss > 0)) & ~observed.trusted, _log_fault_density(miss) - sound, -np.inf)
+        precision = ladder.precision(int(scale.log_chances(log_evidence).argmax()))
         # A flag is lifted only on clear odds, which keeps two rivals from trading it for ever.
         verdict = (flagged & (fault_odds > -1)) | _worst_unrelated(np.where(flagged, 0, fault_odds), precision)
         steady = np.allclose([size.value, mark_size], sizes_before, rtol=0.1)
@@ -125,37 +126,22 @@ def screen(
 
 
 def _leave_one_out(
-    fixed: Floats,
-    scaled: Floats,
-    scale: Scale,
-    value: Floats,
-    variance: Floats,
-    residual: Floats,
-    noise: Floats,
-    is_bound: Bools,
-) -> tuple[Floats, _LeftOut, Floats]:
-    """Each rung's log evidence, the predictions, and the observations' precision matrix at the likeliest rung."""
-    evidence, means, variances, own = [], [], [], []
-    best = (-np.inf, fixed)
-    for size, log_prior in zip(scale.ladder, scale.log_chances(), strict=True):
-        likelihood = gaussian_likelihood(fixed + size**2 * scaled + np.diag(variance), value)
-        precision = likelihood.factor.inverse()
-        total = 1 / np.diag(precision)
-        means.append(value - likelihood.weights * total)
-        variances.append(np.maximum(total - variance, 0) + noise)
-        as_gaussian = _log_normal(value - means[-1], total)
-        own.append(np.where(is_bound, log_ndtr((means[-1] - residual) / np.sqrt(variances[-1])), as_gaussian))
-        evidence.append((own[-1] - as_gaussian).sum() - likelihood.negative_log)
-        best = max(best, (evidence[-1] + log_prior, precision), key=lambda pair: pair[0])
+    ladder: Ladder, scale: Scale, value: Floats, variance: Floats, residual: Floats, noise: Floats, is_bound: Bools
+) -> tuple[Floats, _LeftOut]:
+    """Each rung's log evidence, in which a bound counts as a bound and not as its stand-in; and the predictions."""
+    mean, total = ladder.leave_one_out()
+    spread = np.maximum(total - variance, 0) + noise
+    as_gaussian = _log_normal(value - mean, total)
+    own = np.where(is_bound, log_ndtr((mean - residual) / np.sqrt(spread)), as_gaussian)
+    evidence = ladder.log_likelihood + (own - as_gaussian).sum(axis=1)
     # An observation has no say in the size of the discrepancy that it is judged by.
-    logs = scale.log_chances(np.array(evidence))[:, None] - np.array(own)
-    log_chance = logs - np.logaddexp.reduce(logs)
-    return np.array(evidence), _LeftOut(log_chance, np.array(means), np.array(variances)), best[1]
+    logs = scale.log_chances(evidence)[:, None] - own
+    return evidence, _LeftOut(logs - np.logaddexp.reduce(logs), mean, spread)
 
 
 def _mark_size(covariance: Floats, value: Floats, variance: Floats, marks: Bools, mark_sd: Scale) -> float:
-    trials = (covariance + np.diag(np.where(marks, sd**2, variance)) for sd in mark_sd.ladder)
-    return mark_sd.estimate(np.array([-gaussian_likelihood(trial, value).negative_log for trial in trials])).value
+    fixed = covariance + np.diag(np.where(marks, LEAST_SD_M**2, variance))
+    return mark_sd.estimate(Ladder(fixed, np.diag(marks * 1.0), mark_sd.ladder, value).log_likelihood).value
 
 
 def _has_peaked(complete: Floats, mean: Floats, left_out: _LeftOut, residual: Floats, sound: Floats) -> Bools:

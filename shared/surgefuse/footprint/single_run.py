@@ -157,7 +157,7 @@ class SingleRun:
         """The truth given the model alone. Without fitted parameters its error is wide."""
         field, domain = self.field, self.field.domain
         held = parameters or self._belief.centre
-        polynomial = np.clip(self._model_only.polynomial(domain.points, len(held.gain)), -1, 1)
+        polynomial = self._model_only.polynomial(domain.points, len(held.gain))
         if parameters and self.options.shrink:
             error = _ModelError(self._model_only, held.discrepancy, Melding(self._model_only).at(held))
             gain = np.maximum(polynomial @ held.gain, LEAST_GAIN)
@@ -179,7 +179,7 @@ class SingleRun:
         return FieldPrior(domain, field.level_m, field.wet, mean, term, scale, mark_sd, held.discrepancy.sd)
 
     def _data(self, points: Points, cells: Cells) -> Data:
-        return Data(points, cells, self._covariates, self.options.bias_degree, self._bias_sd)
+        return Data(points, cells, self._covariates, self.options.bias_degree, self._bias_sd, self.field.domain.bounds)
 
     def _parameter_prior(self) -> Prior:
         width, axes = self.field.domain.width_km, 2 if self.options.anisotropic else 1

@@ -60,6 +60,7 @@ class EventMeta(Meta):
         fidelity: Of the run; None takes its highest.
         offsets: For other datums, the metres to add to a level above one to have it above the study's.
         excluded: Stations to leave out.
+        trusted: Stations that are never flagged.
         options: Arguments of `surgefuse.footprint.Options`.
     """
 
@@ -70,6 +71,7 @@ class EventMeta(Meta):
     fidelity: int | None = None
     offsets: dict[Datum, Metres] = Field({}, max_length=100)
     excluded: tuple[str, ...] = Field((), max_length=2000)
+    trusted: tuple[str, ...] = Field((), max_length=2000)
     gauge_sd_m: float = Field(0.03, ge=0, le=5)
     options: dict[str, Any] = {}
 

@@ -28,9 +28,8 @@ def fused_figure(mesh: Mesh, field: pa.Table, observations: pa.Table, title: str
     for axes in panels[:3]:
         for label, rows, marker, colour in _kinds(observations):
             face, size = (colour, 70) if colour == FLAGGED else ("white", 22 if len(observations) < 100 else 6)
-            axes.scatter(
-                rows["lon"], rows["lat"], size, face, marker, edgecolors=INK, linewidths=0.7, label=label, zorder=3
-            )
+            style = {"s": size, "c": face, "marker": marker, "edgecolors": INK, "linewidths": 0.7}
+            axes.scatter(rows["lon"], rows["lat"], label=label, zorder=3, **style)
     if len(observations):
         panels[0].legend(loc="lower right", fontsize=8)
     figure.suptitle(title)

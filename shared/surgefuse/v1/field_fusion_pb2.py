@@ -26,7 +26,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from surgefuse.v1 import common_pb2 as surgefuse_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fsurgefuse/v1/field_fusion.proto\x12\x0csurgefuse.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19surgefuse/v1/common.proto\"\xa6\x02\n\rFusionOptions\x12\x0e\n\x06kernel\x18\x01 \x01(\t\x12\x13\n\x0b\x61nisotropic\x18\x02 \x01(\x08\x12\x18\n\x0b\x62ias_degree\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x18\n\x0bgain_degree\x18\x04 \x01(\rH\x01\x88\x01\x01\x12\x16\n\x0esmoother_truth\x18\x05 \x01(\x08\x12\x1d\n\x10\x64iscrepancy_sd_m\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x17\n\ngauge_sd_m\x18\x07 \x01(\x01H\x03\x88\x01\x01\x12\x18\n\x10ground_covariate\x18\x08 \x01(\x08\x12\x0e\n\x06shrink\x18\t \x01(\x08\x42\x0e\n\x0c_bias_degreeB\x0e\n\x0c_gain_degreeB\x13\n\x11_discrepancy_sd_mB\r\n\x0b_gauge_sd_m\"\xfe\x02\n\x12\x43reateEventRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0b\n\x03run\x18\x05 \x01(\t\x12\x10\n\x08\x66idelity\x18\x06 \x01(\r\x12>\n\x07offsets\x18\x07 \x03(\x0b\x32-.surgefuse.v1.CreateEventRequest.OffsetsEntry\x12\x10\n\x08\x65xcluded\x18\x08 \x03(\t\x12,\n\x07options\x18\t \x01(\x0b\x32\x1b.surgefuse.v1.FusionOptions\x12\'\n\x05\x63hunk\x18\n \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\x1a.\n\x0cOffsetsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"=\n\x13\x43reateEventResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"2\n\x12\x44\x65leteEventRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\"=\n\x13\x44\x65leteEventResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"\x9f\x01\n\x0f\x41\x64\x64MarksRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12\r\n\x05\x64\x61tum\x18\x03 \x01(\t\x12\x12\n\nsurge_only\x18\x04 \x01(\x08\x12\x11\n\tcartesian\x18\x05 \x01(\x08\x12\x0f\n\x07replace\x18\x06 \x01(\x08\x12\'\n\x05\x63hunk\x18\x07 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\":\n\x10\x41\x64\x64MarksResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"\"\n\x11ListEventsRequest\x12\r\n\x05study\x18\x01 \x01(\t\"<\n\x12ListEventsResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"[\n\x0fGetFieldRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12*\n\x07options\x18\x03 \x01(\x0b\x32\x19.surgefuse.v1.ReadOptions\":\n\x10GetFieldResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart2\xb5\x03\n\x12\x46ieldFusionService\x12T\n\x0b\x43reateEvent\x12 .surgefuse.v1.CreateEventRequest\x1a!.surgefuse.v1.CreateEventResponse(\x01\x12R\n\x0b\x44\x65leteEvent\x12 .surgefuse.v1.DeleteEventRequest\x1a!.surgefuse.v1.DeleteEventResponse\x12K\n\x08\x41\x64\x64Marks\x12\x1d.surgefuse.v1.AddMarksRequest\x1a\x1e.surgefuse.v1.AddMarksResponse(\x01\x12V\n\nListEvents\x12\x1f.surgefuse.v1.ListEventsRequest\x1a .surgefuse.v1.ListEventsResponse\"\x03\x90\x02\x01\x30\x01\x12P\n\x08GetField\x12\x1d.surgefuse.v1.GetFieldRequest\x1a\x1e.surgefuse.v1.GetFieldResponse\"\x03\x90\x02\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fsurgefuse/v1/field_fusion.proto\x12\x0csurgefuse.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19surgefuse/v1/common.proto\"\xa6\x02\n\rFusionOptions\x12\x0e\n\x06kernel\x18\x01 \x01(\t\x12\x13\n\x0b\x61nisotropic\x18\x02 \x01(\x08\x12\x18\n\x0b\x62ias_degree\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x18\n\x0bgain_degree\x18\x04 \x01(\rH\x01\x88\x01\x01\x12\x16\n\x0esmoother_truth\x18\x05 \x01(\x08\x12\x1d\n\x10\x64iscrepancy_sd_m\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x17\n\ngauge_sd_m\x18\x07 \x01(\x01H\x03\x88\x01\x01\x12\x18\n\x10ground_covariate\x18\x08 \x01(\x08\x12\x0e\n\x06shrink\x18\t \x01(\x08\x42\x0e\n\x0c_bias_degreeB\x0e\n\x0c_gain_degreeB\x13\n\x11_discrepancy_sd_mB\r\n\x0b_gauge_sd_m\"\x8f\x03\n\x12\x43reateEventRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0b\n\x03run\x18\x05 \x01(\t\x12\x10\n\x08\x66idelity\x18\x06 \x01(\r\x12>\n\x07offsets\x18\x07 \x03(\x0b\x32-.surgefuse.v1.CreateEventRequest.OffsetsEntry\x12\x10\n\x08\x65xcluded\x18\x08 \x03(\t\x12,\n\x07options\x18\t \x01(\x0b\x32\x1b.surgefuse.v1.FusionOptions\x12\'\n\x05\x63hunk\x18\n \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\x12\x0f\n\x07trusted\x18\x0b \x03(\t\x1a.\n\x0cOffsetsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"=\n\x13\x43reateEventResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"2\n\x12\x44\x65leteEventRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\"=\n\x13\x44\x65leteEventResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"\x9f\x01\n\x0f\x41\x64\x64MarksRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12\r\n\x05\x64\x61tum\x18\x03 \x01(\t\x12\x12\n\nsurge_only\x18\x04 \x01(\x08\x12\x11\n\tcartesian\x18\x05 \x01(\x08\x12\x0f\n\x07replace\x18\x06 \x01(\x08\x12\'\n\x05\x63hunk\x18\x07 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\":\n\x10\x41\x64\x64MarksResponse\x12&\n\x07receipt\x18\x01 \x01(\x0b\x32\x15.surgefuse.v1.Receipt\"\"\n\x11ListEventsRequest\x12\r\n\x05study\x18\x01 \x01(\t\"<\n\x12ListEventsResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"[\n\x0fGetFieldRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12*\n\x07options\x18\x03 \x01(\x0b\x32\x19.surgefuse.v1.ReadOptions\":\n\x10GetFieldResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart2\xb5\x03\n\x12\x46ieldFusionService\x12T\n\x0b\x43reateEvent\x12 .surgefuse.v1.CreateEventRequest\x1a!.surgefuse.v1.CreateEventResponse(\x01\x12R\n\x0b\x44\x65leteEvent\x12 .surgefuse.v1.DeleteEventRequest\x1a!.surgefuse.v1.DeleteEventResponse\x12K\n\x08\x41\x64\x64Marks\x12\x1d.surgefuse.v1.AddMarksRequest\x1a\x1e.surgefuse.v1.AddMarksResponse(\x01\x12V\n\nListEvents\x12\x1f.surgefuse.v1.ListEventsRequest\x1a .surgefuse.v1.ListEventsResponse\"\x03\x90\x02\x01\x30\x01\x12P\n\x08GetField\x12\x1d.surgefuse.v1.GetFieldRequest\x1a\x1e.surgefuse.v1.GetFieldResponse\"\x03\x90\x02\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,27 +42,27 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FUSIONOPTIONS']._serialized_start=110
   _globals['_FUSIONOPTIONS']._serialized_end=404
   _globals['_CREATEEVENTREQUEST']._serialized_start=407
-  _globals['_CREATEEVENTREQUEST']._serialized_end=789
-  _globals['_CREATEEVENTREQUEST_OFFSETSENTRY']._serialized_start=743
-  _globals['_CREATEEVENTREQUEST_OFFSETSENTRY']._serialized_end=789
-  _globals['_CREATEEVENTRESPONSE']._serialized_start=791
-  _globals['_CREATEEVENTRESPONSE']._serialized_end=852
-  _globals['_DELETEEVENTREQUEST']._serialized_start=854
-  _globals['_DELETEEVENTREQUEST']._serialized_end=904
-  _globals['_DELETEEVENTRESPONSE']._serialized_start=906
-  _globals['_DELETEEVENTRESPONSE']._serialized_end=967
-  _globals['_ADDMARKSREQUEST']._serialized_start=970
-  _globals['_ADDMARKSREQUEST']._serialized_end=1129
-  _globals['_ADDMARKSRESPONSE']._serialized_start=1131
-  _globals['_ADDMARKSRESPONSE']._serialized_end=1189
-  _globals['_LISTEVENTSREQUEST']._serialized_start=1191
-  _globals['_LISTEVENTSREQUEST']._serialized_end=1225
-  _globals['_LISTEVENTSRESPONSE']._serialized_start=1227
-  _globals['_LISTEVENTSRESPONSE']._serialized_end=1287
-  _globals['_GETFIELDREQUEST']._serialized_start=1289
-  _globals['_GETFIELDREQUEST']._serialized_end=1380
-  _globals['_GETFIELDRESPONSE']._serialized_start=1382
-  _globals['_GETFIELDRESPONSE']._serialized_end=1440
-  _globals['_FIELDFUSIONSERVICE']._serialized_start=1443
-  _globals['_FIELDFUSIONSERVICE']._serialized_end=1880
+  _globals['_CREATEEVENTREQUEST']._serialized_end=806
+  _globals['_CREATEEVENTREQUEST_OFFSETSENTRY']._serialized_start=760
+  _globals['_CREATEEVENTREQUEST_OFFSETSENTRY']._serialized_end=806
+  _globals['_CREATEEVENTRESPONSE']._serialized_start=808
+  _globals['_CREATEEVENTRESPONSE']._serialized_end=869
+  _globals['_DELETEEVENTREQUEST']._serialized_start=871
+  _globals['_DELETEEVENTREQUEST']._serialized_end=921
+  _globals['_DELETEEVENTRESPONSE']._serialized_start=923
+  _globals['_DELETEEVENTRESPONSE']._serialized_end=984
+  _globals['_ADDMARKSREQUEST']._serialized_start=987
+  _globals['_ADDMARKSREQUEST']._serialized_end=1146
+  _globals['_ADDMARKSRESPONSE']._serialized_start=1148
+  _globals['_ADDMARKSRESPONSE']._serialized_end=1206
+  _globals['_LISTEVENTSREQUEST']._serialized_start=1208
+  _globals['_LISTEVENTSREQUEST']._serialized_end=1242
+  _globals['_LISTEVENTSRESPONSE']._serialized_start=1244
+  _globals['_LISTEVENTSRESPONSE']._serialized_end=1304
+  _globals['_GETFIELDREQUEST']._serialized_start=1306
+  _globals['_GETFIELDREQUEST']._serialized_end=1397
+  _globals['_GETFIELDRESPONSE']._serialized_start=1399
+  _globals['_GETFIELDRESPONSE']._serialized_end=1457
+  _globals['_FIELDFUSIONSERVICE']._serialized_start=1460
+  _globals['_FIELDFUSIONSERVICE']._serialized_end=1897
 # @@protoc_insertion_point(module_scope)

@@ -125,6 +125,7 @@ class CreateEventRequest(_message.Message):
     EXCLUDED_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
     CHUNK_FIELD_NUMBER: _builtins.int
+    TRUSTED_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     event: _builtins.str
     run: _builtins.str
@@ -148,6 +149,10 @@ class CreateEventRequest(_message.Message):
     def options(self) -> Global___FusionOptions: ...
     @_builtins.property
     def chunk(self) -> _common_pb2.TableChunk: ...
+    @_builtins.property
+    def trusted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Stations that are known to be sound, and so never flagged."""
+
     def __init__(
         self,
         *,
@@ -161,10 +166,11 @@ class CreateEventRequest(_message.Message):
         excluded: _abc.Iterable[_builtins.str] | None = ...,
         options: Global___FusionOptions | None = ...,
         chunk: _common_pb2.TableChunk | None = ...,
+        trusted: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "end", b"end", "options", b"options", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "end", b"end", "event", b"event", "excluded", b"excluded", "fidelity", b"fidelity", "offsets", b"offsets", "options", b"options", "run", b"run", "start", b"start", "study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "end", b"end", "event", b"event", "excluded", b"excluded", "fidelity", b"fidelity", "offsets", b"offsets", "options", b"options", "run", b"run", "start", b"start", "study", b"study", "trusted", b"trusted"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

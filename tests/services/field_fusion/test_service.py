@@ -99,6 +99,19 @@ def test_an_offset_on_the_event_or_the_gauge_brings_another_datum_in(client):
     assert field(client).tables["observations"]["level_m"].to_pylist() == [1.25, 0.5, 0.75, 1.25]
 
 
+def test_a_flagged_gauge_is_shown_as_such_unless_it_is_trusted(client):
+    prepare(client)
+    for gauge in range(8):
+        send(client, gauge, hydrograph(STORM.truth[NODES[gauge]] + 3 * (gauge == 1)))
+    result = field(client)
+    row = result.tables["observations"].to_pylist()[1]
+    assert (result.summary["flagged"], row["flagged"], row["pivot"]) == (["G1"], True, None)
+    assert row["fused_m"] < row["level_m"] - 2.5
+    client.fields.create_event("coast", "storm", START, END, run="best", trusted=["G1"])
+    row = field(client).tables["observations"].to_pylist()[1]
+    assert (row["flagged"], row["weight"], row["fused_m"]) == (False, 1, pytest.approx(row["level_m"], abs=0.05))
+
+
 def test_marks_add_up_count_once_and_can_be_replaced(client):
     prepare(client)
     marks = STORM.marks(12)
@@ -197,7 +210,7 @@ def test_return_periods_appear_only_in_the_datum_of_the_return_levels(client):
     wet, years = table["depth_m"].to_numpy() > 0, table["return_period_years"].to_numpy()
     above_msl = table["level_m"].to_numpy()[wet] - 0.2
     expected = client.return_levels.periods(mesh.lon[wet], mesh.lat[wet], above_msl, year=START.year).table
-    near = ~expected["far_from_data"].to_numpy()
+    near = ~expected["far"].to_numpy()
     assert near.any()
     assert years[wet] == pytest.approx(np.where(near, expected["period"], np.nan), rel=0.01, nan_ok=True)
     assert np.isnan(years[~wet]).all()

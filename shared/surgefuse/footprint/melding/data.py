@@ -50,6 +50,10 @@ class Cells:
     support: Support
     value: Floats
 
+    @classmethod
+    def none(cls) -> "Cells":
+        return cls(Support.at(np.empty((0, 2))), np.empty(0))
+
     def __len__(self) -> int:
         return len(self.value)
 
@@ -67,6 +71,7 @@ class Data:
         bias_degree: The degree of the polynomial alpha; None for no additive bias.
         bias_sd: A normal prior's standard deviation for each term of alpha. Without it they are fitted freely,
             which takes more observations than there are terms.
+        region: (n, 2) points whose bounds the polynomials are scaled to; by default, those of the data.
     """
 
     points: Points
@@ -74,6 +79,7 @@ class Data:
     covariates: Callable[[Floats], Floats] = constant_mean
     bias_degree: int | None = 0
     bias_sd: tuple[float, ...] | None = None
+    region: Floats | None = None
 
     def __post_init__(self) -> None:
         if self.bias_degree not in TERMS_BY_DEGREE:
@@ -98,8 +104,8 @@ class Data:
 
     @cached_property
     def frame(self) -> tuple[Floats, float]:
-        """The centre and half-width of the square that holds the data."""
-        positions = self.support.points.reshape(-1, 2)
+        """The centre and half-width of the square that holds the region."""
+        positions = self.support.points.reshape(-1, 2) if self.region is None else self.region
         low, high = positions.min(axis=0), positions.max(axis=0)
         return (low + high) / 2, float((high - low).max() / 2) or 1.0
 

@@ -11,6 +11,7 @@ from surgefuse.footprint.melding.data import TERMS_BY_DEGREE, Data
 from surgefuse.footprint.melding.model import Melding, Posterior
 from surgefuse.footprint.melding.parameters import Parameters, Prior, Process
 from surgefuse.gp import Gaussian, Kernel
+from surgefuse.gp.threads import one_blas_thread
 
 SEARCH_WIDTH = 7.0
 """How far an entry of the parameter vector may move from its start: a factor of about 1,000."""
@@ -72,6 +73,7 @@ class Fit:
         return [self.parameters.with_vector(vector) for vector in vectors]
 
 
+@one_blas_thread()
 def fit(
     data: Data, start: Parameters | None = None, *, prior: Prior | None = None, smoother_truth: bool = False
 ) -> Fit:

@@ -22,7 +22,8 @@ class Melding:
     def __init__(self, data: Data) -> None:
         self.data = data
         self.on_cells = slice(len(data.points), None)
-        self.truth_lags, self.discrepancy_lags = Lags(data.support), Lags(data.cells.support)
+        self.truth_lags = Lags(data.support)
+        self.discrepancy_lags = self.truth_lags.from_region(len(data.points))
         self.covariates = data.support.average(data.covariates)
         self.polynomial = data.support.average(lambda points: data.polynomial(points, 6))
         self.polynomial[: len(data.points)] = 0

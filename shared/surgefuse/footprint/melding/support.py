@@ -1,6 +1,7 @@
 """Change of support: averages of a field over cells, and the correlations between such averages."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,6 +78,19 @@ class Lags:
         self._squares = np.empty((len(distinct), 2))
         self._squares[which] = lags**2
         self._sums = sparse.csr_array((weights[pair, first, second], (pair, which)), (len(weights), len(distinct)))
+
+    def from_region(self, first: int) -> "Lags":
+        """Those among the regions from `first` on."""
+        part, kept = copy(self), self._rows >= first
+        sums = self._sums[kept]
+        used = np.flatnonzero(np.bincount(sums.indices, minlength=len(self._squares)))
+        part._size, part._rows, part._columns = (
+            self._size - first,
+            self._rows[kept] - first,
+            self._columns[kept] - first,
+        )
+        part._sums, part._squares = sums[:, used], self._squares[used]
+        return part
 
     def correlation(self, correlation: RadialCorrelation) -> Floats:
         matrix = np.empty((self._size, self._size))

@@ -93,6 +93,10 @@ class Netcdf:
     def __contains__(self, variable: str) -> bool:
         return variable in self._variables
 
+    def dimensions(self) -> dict[str, tuple[str, ...]]:
+        """The names of each variable's dimensions."""
+        return {name: variable.dimensions for name, variable in self._variables.items()}
+
     def shape(self, variable: str, dimensions: int) -> tuple[int, ...]:
         if variable not in self:
             raise InputError(f"{self.name}: there is no variable {variable!r}; give a file that ADCIRC wrote")

@@ -6,6 +6,7 @@ import pytest
 from pyarrow.csv import read_csv, write_csv
 from pyarrow.parquet import read_table as read_parquet
 
+from surgefuse.emulation import load
 from surgefuse.formats.adcirc import write_peaks
 from surgefuse.synthetic import INPUT_NAMES
 from surgefuse_services.local import local_client
@@ -39,6 +40,11 @@ def test_predict_writes_the_promised_columns_however_the_table_is_spelled(surgef
     surgefuse("predict", "toy", "odd.csv", "--out", "odd-out.csv")
     assert (tmp_path / "odd-out.csv").read_text() == (tmp_path / "plain.csv").read_text()
     assert "\n007," in (tmp_path / "plain.csv").read_text()
+
+    surgefuse("emulator", "toy", "--save", "toy.npz")
+    loaded = load("toy.npz")
+    level_m = loaded.predict(np.column_stack([STORMS[name] for name in loaded.names])).level_m
+    np.testing.assert_allclose(read_csv("plain.csv")["level_m"], level_m.ravel(), atol=1e-4)
 
     (tmp_path / "regions.csv").write_text("node,region\n1,west\n2,west\n3,east\n")
     rows = json.loads(surgefuse("predict", "toy", "storms.csv", "--regions", "regions.csv", "--json").out)["rows"]
@@ -81,7 +87,7 @@ def test_hazard_takes_distributions_or_a_weighted_table(surgefuse, tmp_path):
         100, rel=0.01
     )
 
-    write_csv(STORMS.append_column("weight", [[1, 1, 2, 4]]), "weighted.csv")
+    write_csv(STORMS.append_column("Probability", [[1, 1, 2, 4]]), "weighted.csv")
     write_csv(STORMS.append_column("annual_rate", [[0.125, 0.125, 0.25, 0.5]]), "rated.csv")
     (tmp_path / "climate.toml").write_text('rate = 1\nstorms = "weighted.csv"\n')
     for name in ("rated.csv", "climate.toml"):

@@ -123,7 +123,10 @@ def test_the_fewest_runs_give_wide_but_finite_intervals(model, designs):
     assert scoring.coverage(wave(NEW, len(designs)), prediction.lower_m, prediction.upper_m) > 0.7
 
 
-@pytest.mark.parametrize("designs", [[storms(4)], [storms(4), storms(4)], [np.tile(storms(2), (5, 1))]])
+@pytest.mark.parametrize(
+    "designs",
+    [[storms(4)], [storms(4), storms(4)], [np.ones((6, 2))], [np.tile(storms(2), (5, 1)) + 1e-5 * storms(10)]],
+)
 def test_too_few_different_storms_is_a_clear_error(designs):
     with pytest.raises(NotEnoughDataError, match="needs 5 different storms"):
         fit(wave_ensemble(*designs))
@@ -135,6 +138,12 @@ def test_a_high_fidelity_with_too_few_runs_is_left_out_with_a_warning():
     assert emulator.hyperparameters.warnings == (
         "fidelity 2 has fewer than 5 different storms, so answers are for fidelity 1",
     )
+
+
+def test_a_high_fidelity_that_hardly_varies_an_input_is_flagged():
+    (warning,) = emulator_of(wave_ensemble(storms(20), storms(8) * [1, 0] + [0, 0.5])).hyperparameters.warnings
+    assert warning.startswith("fidelity 2 was run only for landfall from 0.5 to 0.5")
+    assert emulator_of(not_nested()).hyperparameters.warnings == ()
 
 
 def test_water_shallower_than_any_run_has_counts_as_dry():

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 from surgefuse import scoring
 from surgefuse.emulation import Emulator, Ensemble, Settings, fit, regional_means, sensitivities, validate, validate_on
 from surgefuse.emulation.cross_validation import folds_by_round
+from surgefuse.emulation.ensemble import stack_inputs
 from tests.support.ensembles import NAMES, SHORE, Pamlico, emulator_of, not_nested, storms, wave, wave_ensemble
 
 
@@ -62,6 +64,15 @@ def test_cross_validation_hides_each_storm_once_at_every_fidelity():
             assert not {run.inputs.tobytes() for run in runs} & {run.inputs.tobytes() for run in emulator.ensemble.runs}
             seen += runs
     assert sorted(run.id for run in seen) == [run.id for run in ensemble.at_fidelity(2)]
+
+
+def test_cross_validation_hides_twins_and_repeats_whose_inputs_were_rounded():
+    high = storms(10)
+    ensemble = wave_ensemble(storms(24), np.vstack([high.round(2), high[:4].round(3)]))
+    folds = [fold for part in folds_by_round(ensemble, emulator_of(ensemble).hyperparameters, False) for fold in part]
+    assert sum(len(runs) for _, runs in folds) == 14
+    for emulator, runs in folds:
+        assert cdist(stack_inputs(runs), stack_inputs(emulator.ensemble.runs)).min() > 0.01
 
 
 def test_cross_validation_foretells_the_error_on_new_storms():

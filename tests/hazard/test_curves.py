@@ -73,6 +73,11 @@ def test_weights_with_a_total_equal_each_storms_own_rate_in_any_order(emulator):
     assert hazard(emulator, shared).periods[0] == 5
 
 
+def test_a_misspelt_weight_is_not_passed_over_in_silence(emulator):
+    columns = dict(zip(NAMES, storms(10).T, strict=True)) | {"wieght": np.arange(10)}
+    assert "wieght had no effect" in hazard(emulator, Climate.from_table(columns, rate=1), [2]).warnings[0]
+
+
 def test_a_climate_beyond_the_runs_is_flagged(emulator):
     climate = Climate.from_distributions(
         {"rate": 1, "inputs": {"strength": UNIFORM | {"high": 1.7}, "landfall": UNIFORM}}

@@ -161,6 +161,7 @@ def hazard(
 def describe(
     context: typer.Context,
     study: str,
+    save: Annotated[Path | None, typer.Option(help="Write it to this file, for surgefuse.emulation.load.")] = None,
     model: Model = "",
     transform: Transform = "",
     imputation: Imputation = "",
@@ -168,9 +169,10 @@ def describe(
 ) -> None:
     """Which emulator a study has and why, and the range of each input that it was trained on."""
     session: Session = context.obj
+    choice = _choice(session, model, transform, imputation, inference)
     with session.connect("Fitting the emulator") as client:
-        result = client.emulator.describe(study, **_choice(session, model, transform, imputation, inference))
-    show_result(session, result, None, _account(result))
+        result = client.emulator.save(study, save, **choice) if save else client.emulator.describe(study, **choice)
+    show_result(session, result, None, [*_account(result), *([f"Saved to {save}"] if save else [])])
 
 
 def _choice(session: Session, model: str, transform: str, imputation: str, inference: str) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from surgefuse.emulation import regional_means
 from surgefuse.emulation.nodes import Nodes, blocks
 from surgefuse.errors import InputError
 from surgefuse_services.emulator.choice import Chosen
-from surgefuse_services.emulator.requests import MOST_ROWS, Answer, Storms
+from surgefuse_services.emulator.requests import MOST_ROWS, Answer, Storms, listed
 
 INTERVAL = ("level_m", "sd_m", "lower_m", "upper_m")
 COLUMNS = (*INTERVAL, "wet_probability")
@@ -42,6 +42,10 @@ def over_regions(chosen: Chosen, storms: Storms, regions: Mapping[str, Ints]) ->
     columns |= {name: getattr(means, name).ravel() for name in INTERVAL}
     independent = chosen.emulator.hyperparameters.recipe.independent_nodes
     warnings = ["nodes are treated as independent, so these intervals are far too narrow"] if independent else []
+    if dry := [name for name, column in zip(means.regions, means.partly_dry.T, strict=True) if column.any()]:
+        warnings.append(
+            f"some nodes of {listed(dry)} stay dry, and enter the mean at an imputed level that is no water level"
+        )
     return {"predictions": _by_storm(storms, len(regions), columns)}, _summary(chosen, storms, *warnings)
 
 

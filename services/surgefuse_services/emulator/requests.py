@@ -67,16 +67,18 @@ def number_columns(table: pa.Table) -> dict[str, Floats]:
     return {name: table[name].to_numpy().astype(float) for name in numeric}
 
 
+def listed(names: list[str]) -> str:
+    rest = len(names) - NAMES_SHOWN
+    return ", ".join(names[:NAMES_SHOWN]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
 def _extrapolations(emulator: Emulator, names: list[str], outside: Bools) -> tuple[str, ...]:
     space, warnings = emulator.hyperparameters.space, []
     for axis in np.flatnonzero(outside.any(axis=0)):
         storms = [names[row] for row in np.flatnonzero(outside[:, axis])]
-        listed = ", ".join(storms[:NAMES_SHOWN]) + (
-            f" and {len(storms) - NAMES_SHOWN:,} more" if storms[NAMES_SHOWN:] else ""
-        )
         warnings.append(
             f"{space.names[axis]} is outside the training range ({space.lower[axis]:g} to {space.upper[axis]:g}) for "
-            f"{listed}; the emulator extrapolates there"
+            f"{listed(storms)}; the emulator extrapolates there"
         )
     return tuple(warnings)
 

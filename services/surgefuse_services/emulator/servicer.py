@@ -1,11 +1,15 @@
 """The gRPC methods of emulator.proto."""
 
+import io
 from collections.abc import Iterator
 
 import grpc
+import numpy as np
 import pyarrow as pa
 
+from surgefuse import limits
 from surgefuse.cache import Cache
+from surgefuse.emulation import storage
 from surgefuse.errors import InputError
 from surgefuse.runtime.service import Context, receive, reply
 from surgefuse.v1 import emulator_pb2 as pb
@@ -13,6 +17,9 @@ from surgefuse.v1.emulator_pb2_grpc import EmulatorServiceServicer
 from surgefuse_services.emulator import hazards, predictions, validation
 from surgefuse_services.emulator.choice import Chooser, json_object
 from surgefuse_services.emulator.requests import Answer, Storms, chosen_nodes, region_nodes
+
+# The file is held whole, at 8 bytes a value.
+MOST_SAVED_VALUES = 125_000_000
 
 
 class Emulators(EmulatorServiceServicer):
@@ -28,6 +35,16 @@ class Emulators(EmulatorServiceServicer):
         inputs = pa.table({"input": fitted.space.names, "lower": fitted.space.lower, "upper": fitted.space.upper})
         summary = chosen.summary(scores=fitted.scores, candidates=fitted.candidates, spread=fitted.spread)
         yield from reply(pb.DescribeEmulatorResponse, {"inputs": inputs}, chosen.lineage, summary)
+
+    def SaveEmulator(
+        self, request: pb.SaveEmulatorRequest, context: grpc.ServicerContext
+    ) -> Iterator[pb.SaveEmulatorResponse]:
+        chosen, file = self._choose(request.emulator, context), io.BytesIO()
+        values = len(chosen.emulator.ensemble.runs) * len(chosen.mesh)
+        limits.require_within(values, MOST_SAVED_VALUES, "runs times nodes in a saved emulator")
+        storage.write(chosen.emulator, file)
+        table = pa.table({"byte": np.frombuffer(file.getbuffer(), np.uint8)})
+        yield from reply(pb.SaveEmulatorResponse, {"file": table}, chosen.lineage, chosen.summary())
 
     def Predict(
         self, request_iterator: Iterator[pb.PredictRequest], context: grpc.ServicerContext

@@ -1,6 +1,9 @@
 """Predictions, validation and hazard curves from a study's emulator."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ from numpy.typing import ArrayLike
 from surgefuse.arrays import Floats
 from surgefuse.client.connection import Connection, Freshness, Receipt, Result, read_options
 from surgefuse.errors import InputError
+from surgefuse.formats.atomic import replacing
 from surgefuse.messages.wire import dump_json
 from surgefuse.v1 import emulator_pb2 as pb
 from surgefuse.v1.emulator_pb2_grpc import EmulatorServiceStub
@@ -40,6 +44,23 @@ class EmulatorClient:
         """What was chosen and why, with cross-validated scores; the table has each input's range."""
         request = pb.DescribeEmulatorRequest(emulator=_choice(study, model, settings, freshness, after))
         return self._connection.read(self._stub.DescribeEmulator, request)
+
+    def save(
+        self,
+        study: str,
+        path: str | PathLike[str],
+        *,
+        model: str = "",
+        settings: Mapping[str, Any] | None = None,
+        freshness: Freshness = "settled",
+        after: Receipt | str | None = None,
+    ) -> Result:
+        """Write the emulator and its runs to a file for `surgefuse.emulation.load`. The result has no table."""
+        request = pb.SaveEmulatorRequest(emulator=_choice(study, model, settings, freshness, after))
+        result = self._connection.read(self._stub.SaveEmulator, request)
+        with replacing(Path(path)) as draft, draft.open("wb") as file:
+            file.writelines(chunk.to_numpy().data for chunk in result.table["byte"].chunks)
+        return replace(result, tables={})
 
     def predict(
         self,

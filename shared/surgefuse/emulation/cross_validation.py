@@ -61,24 +61,27 @@ def folds_by_round(
     ensemble: Ensemble, hyperparameters: Hyperparameters, refit: bool = True
 ) -> Iterator[list[tuple[Emulator, list[Run]]]]:
     """For each round, each fold's runs and an emulator that has not seen them."""
-    storms: dict[bytes, list[Run]] = {}
-    for run in ensemble.at_fidelity(hyperparameters.fidelities[-1]):
-        storms.setdefault(run.inputs.tobytes(), []).append(run)
+    top = hyperparameters.fidelities[-1]
+    storms = ensemble.storms_at(top)
     outline = hyperparameters.model_copy(update={"draws": (), "recipe": hyperparameters.recipe.quickest})
-    for number in range(ROUNDS):
-        hidden = list(storms)[number::ROUNDS]
+    for number in range(min(ROUNDS, len(storms))):
+        hidden = storms[number::ROUNDS]
         fitted = reestimate(_without(ensemble, hidden), outline) if refit else outline
         folds = [hidden[fold::FOLDS_IN_ROUND] for fold in range(min(FOLDS_IN_ROUND, len(hidden)))]
         yield [
-            (Emulator(_without(ensemble, fold), fitted), [run for key in fold for run in storms[key]]) for fold in folds
+            (
+                Emulator(_without(ensemble, fold), fitted),
+                [run for storm in fold for run in storm if run.fidelity == top],
+            )
+            for fold in folds
         ]
 
 
-def _without(ensemble: Ensemble, storms: Sequence[bytes]) -> Ensemble:
+def _without(ensemble: Ensemble, storms: Sequence[tuple[Run, ...]]) -> Ensemble:
     """A fidelity that would be left with too few storms keeps them all."""
-    hidden, kept = set(storms), []
+    hidden, kept = {run for storm in storms for run in storm}, []
     for fidelity in ensemble.counts:
         runs = ensemble.at_fidelity(fidelity)
-        rest = [run for run in runs if run.inputs.tobytes() not in hidden]
+        rest = [run for run in runs if run not in hidden]
         kept += rest if len({run.inputs.tobytes() for run in rest}) >= FEWEST_STORMS else runs
     return replace(ensemble, runs=tuple(kept))

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from surgefuse.arrays import Floats, Ints
 from surgefuse.errors import InputError
@@ -15,6 +16,8 @@ from surgefuse.mesh import Mesh
 FORECAST_TIME = "forecast_time"
 # A dry node's level is capped at the ground, and float32 storage can round it just above.
 DRY_TOLERANCE_M = 1e-4
+# Runs are of one storm if every input agrees to this share of its range, and to this share of the usual gap.
+SAME_STORM_RANGE, SAME_STORM_GAP = 0.02, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +108,27 @@ class Ensemble:
     def counts(self) -> dict[int, int]:
         """The number of runs at each fidelity, lowest first."""
         return dict(Counter(run.fidelity for run in self.runs))
+
+    @cached_property
+    def storms(self) -> tuple[tuple[Run, ...], ...]:
+        """The runs grouped by storm, highest fidelity first, so that a twin with rounded inputs is still a twin."""
+        runs = sorted(self.runs, key=lambda run: -run.fidelity)
+        inputs = stack_inputs(runs).reshape(len(runs), len(self.names))
+        if not (inputs != inputs[:1]).any():
+            return (tuple(runs),) if runs else ()
+        width = np.ptp(inputs, axis=0)
+        points = inputs[:, width > 0] / width[width > 0]
+        radius = min(SAME_STORM_RANGE, SAME_STORM_GAP * len(runs) ** (-1 / points.shape[1]))
+        storms, left = [], set(range(len(runs)))
+        for row, near in enumerate(cKDTree(points).query_ball_point(points, radius, p=np.inf)):
+            if row in left:
+                storms.append(tuple(runs[other] for other in sorted(left.intersection(near))))
+                left.difference_update(near)
+        return tuple(storms)
+
+    def storms_at(self, fidelity: int) -> list[tuple[Run, ...]]:
+        """Those of `storms` that were run at this fidelity."""
+        return [storm for storm in self.storms if any(run.fidelity == fidelity for run in storm)]
 
     def at_fidelity(self, fidelity: int) -> tuple[Run, ...]:
         return tuple(run for run in self.runs if run.fidelity == fidelity)

@@ -26,6 +26,8 @@ from surgefuse.gp.threads import one_blas_thread
 MINIMUM_RUNS = 5
 POSTERIOR_DRAWS = 16
 WET_DEPTH_NODES, FEWEST_SHORE_VALUES, DEEPEST_DRY_M = 4096, 200, 0.1
+# Five random runs span less of an input's range than this one time in sixty.
+NARROW_SPAN = 0.25
 MOST_COMPONENTS, PATIENCE, WORTHWHILE_GAIN = 24, 3, 0.01
 
 # For each principal component, the mode and the posterior at each fidelity.
@@ -79,9 +81,7 @@ def _wet_depth(training: Training, ground_m: Floats) -> float:
 
 
 def usable_fidelities(ensemble: Ensemble) -> tuple[int, ...]:
-    storms = {
-        fidelity: len({run.inputs.tobytes() for run in ensemble.at_fidelity(fidelity)}) for fidelity in ensemble.counts
-    }
+    storms = {fidelity: len(ensemble.storms_at(fidelity)) for fidelity in ensemble.counts}
     usable = tuple(fidelity for fidelity, count in storms.items() if count >= MINIMUM_RUNS)
     if not usable:
         raise NotEnoughDataError(
@@ -100,6 +100,14 @@ def _warnings(ensemble: Ensemble, space: InputSpace) -> tuple[str, ...]:
     constant = [name for axis, name in enumerate(space.names) if axis not in space.varying and name != FORECAST_TIME]
     if constant:
         warnings.append(f"every run has the same {', '.join(constant)}, so the emulator cannot tell its effect")
+    top = stack_inputs(ensemble.at_fidelity(usable[-1]))
+    for axis in space.varying:
+        name, low, high = space.names[axis], top[:, axis].min(), top[:, axis].max()
+        if name != FORECAST_TIME and high - low < NARROW_SPAN * (space.upper[axis] - space.lower[axis]):
+            warnings.append(
+                f"fidelity {usable[-1]} was run only for {name} from {low:g} to {high:g}, so elsewhere its difference "
+                "from the lower runs is untested and intervals may be too narrow"
+            )
     return tuple(warnings)
 
 

@@ -3,7 +3,7 @@
 import zipfile
 from os import PathLike
 from pathlib import Path
-from typing import get_args
+from typing import BinaryIO, get_args
 
 import numpy as np
 
@@ -18,6 +18,11 @@ IMPUTATIONS = get_args(ImputationName)
 
 
 def save(emulator: Emulator, path: str | PathLike[str]) -> None:
+    with replacing(Path(path)) as draft, draft.open("wb") as file:
+        write(emulator, file)
+
+
+def write(emulator: Emulator, file: BinaryIO) -> None:
     """Both imputations are kept, so that the loaded runs can be fitted afresh."""
     ensemble = emulator.ensemble
     arrays = {
@@ -30,8 +35,7 @@ def save(emulator: Emulator, path: str | PathLike[str]) -> None:
         **({} if ensemble.points_km is None else {"points_km": ensemble.points_km}),
         **{method: np.array([run.levels(method) for run in ensemble.runs]) for method in IMPUTATIONS},
     }
-    with replacing(Path(path)) as draft, draft.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+    np.savez(file, allow_pickle=False, **arrays)
 
 
 def load(path: str | PathLike[str]) -> Emulator:

@@ -17,6 +17,7 @@ from surgefuse.formats.text import PathLike, read_bytes
 _RUN = Column("run", "text", required=False, aliases=("run_id", "storm", "draw", "id", "name"))
 _FILE = Column("file", "text", required=False, blanks=True)
 _DESCRIPTIONS = (".toml", ".json")
+_FREQUENCIES = {"annual_rate": "rate", "rate_per_year": "rate", "probability": "weight"}
 
 
 def read_storms(path: PathLike) -> pa.Table:
@@ -56,9 +57,9 @@ def read_climate(path: PathLike) -> tuple[dict[str, Any], pa.Table | None]:
 
 
 def _rated(table: pa.Table) -> pa.Table:
-    spellings = {"annual_rate": "rate", "rate_per_year": "rate"}
-    return (
-        table
-        if "rate" in table.column_names
-        else table.rename_columns([spellings.get(name, name) for name in table.column_names])
-    )
+    """The table with its one column of frequencies named `rate` or `weight`."""
+    names = table.column_names
+    spelled = [name for name in names if name in _FREQUENCIES]
+    if "rate" in names or "weight" in names or len(spelled) != 1:
+        return table
+    return table.rename_columns([_FREQUENCIES.get(name, name) for name in names])

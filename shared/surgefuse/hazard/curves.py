@@ -130,16 +130,19 @@ def _standard_errors(storms: int, dof: int) -> tuple[Floats, list[Floats]]:
 
 def _warnings(emulator: Emulator, climate: Climate, storms: Floats, years: Floats) -> tuple[str, ...]:
     warnings, outside = [], emulator.outside(storms)
-    if (rate := climate.rates @ outside.any(axis=1)) > NOTEWORTHY_SHARE * climate.rate or rate * years.max(
-        initial=0
-    ) > 0.1:
+    rate, asked = climate.rates @ outside.any(axis=1), years.max(initial=0)
+    if rate > NOTEWORTHY_SHARE * climate.rate or rate * asked > 0.1:
         names = ", ".join(name for name, column in zip(emulator.names, outside.T, strict=True) if column.any())
         warnings.append(
             f"{100 * rate / climate.rate:.3g}% of the climate's storms are outside the runs' range of {names}, "
             "where the emulator extrapolates and tends to understate the largest surges"
         )
+    if unused := sorted(climate.storms.keys() - {*emulator.names}):
+        warnings.append(
+            f"the climate's {', '.join(unused)} had no effect: only the study's inputs, `rate` and `weight` count"
+        )
     longest = 1 / np.sort(climate.rates)[:FEWEST_STORMS_BEYOND].sum()
-    if years.max(initial=0) > longest:
+    if asked > longest:
         warnings.append(
             f"levels beyond {longest:,.0f} years rest on fewer than {FEWEST_STORMS_BEYOND} storms; give more"
         )

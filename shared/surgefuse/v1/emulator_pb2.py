@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from surgefuse.v1 import common_pb2 as surgefuse_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bsurgefuse/v1/emulator.proto\x12\x0csurgefuse.v1\x1a\x19surgefuse/v1/common.proto\"q\n\x0e\x45mulatorChoice\x12\r\n\x05study\x18\x01 \x01(\t\x12*\n\x07options\x18\x02 \x01(\x0b\x32\x19.surgefuse.v1.ReadOptions\x12\r\n\x05model\x18\x03 \x01(\t\x12\x15\n\rsettings_json\x18\x04 \x01(\t\"I\n\x17\x44\x65scribeEmulatorRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\"B\n\x18\x44\x65scribeEmulatorResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"i\n\x0ePredictRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\x12\'\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\"9\n\x0fPredictResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"\x85\x01\n\rSampleRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\x12\'\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\x12\r\n\x05\x63ount\x18\x03 \x01(\r\x12\x0c\n\x04seed\x18\x04 \x01(\r\"8\n\x0eSampleResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"r\n\x17ValidateEmulatorRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\x12\'\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\"B\n\x18ValidateEmulatorResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"\xa4\x01\n\x10GetHazardRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\x12\'\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\x12\x14\n\x0c\x63limate_json\x18\x03 \x01(\t\x12\x0f\n\x07periods\x18\x04 \x03(\x01\x12\x10\n\x08levels_m\x18\x05 \x03(\x01\";\n\x11GetHazardResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart2\xdd\x03\n\x0f\x45mulatorService\x12h\n\x10\x44\x65scribeEmulator\x12%.surgefuse.v1.DescribeEmulatorRequest\x1a&.surgefuse.v1.DescribeEmulatorResponse\"\x03\x90\x02\x01\x30\x01\x12O\n\x07Predict\x12\x1c.surgefuse.v1.PredictRequest\x1a\x1d.surgefuse.v1.PredictResponse\"\x03\x90\x02\x01(\x01\x30\x01\x12L\n\x06Sample\x12\x1b.surgefuse.v1.SampleRequest\x1a\x1c.surgefuse.v1.SampleResponse\"\x03\x90\x02\x01(\x01\x30\x01\x12j\n\x10ValidateEmulator\x12%.surgefuse.v1.ValidateEmulatorRequest\x1a&.surgefuse.v1.ValidateEmulatorResponse\"\x03\x90\x02\x01(\x01\x30\x01\x12U\n\tGetHazard\x12\x1e.surgefuse.v1.GetHazardRequest\x1a\x1f.surgefuse.v1.GetHazardResponse\"\x03\x90\x02\x01(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bsurgefuse/v1/emulator.proto\x12\x0csurgefuse.v1\x1a\x19surgefuse/v1/common.proto\"q\n\x0e\x45mulatorChoice\x12\r\n\x05study\x18\x01 \x01(\t\x12*\n\x07options\x18\x02 \x01(\x0b\x32\x19.surgefuse.v1.ReadOptions\x12\r\n\x05model\x18\x03 \x01(\t\x12\x15\n\rsettings_json\x18\x04 \x01(\t\"I\n\x17\x44\x65scribeEmulatorRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\"B\n\x18\x44\x65scribeEmulatorResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"E\n\x13SaveEmulatorRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\">\n\x14SaveEmulatorResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"i\n\x0ePredictRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\x12\'\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\"9\n\x0fPredictResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"\x85\x01\n\rSampleRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\x12\'\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\x12\r\n\x05\x63ount\x18\x03 \x01(\r\x12\x0c\n\x04seed\x18\x04 \x01(\r\"8\n\x0eSampleResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"r\n\x17ValidateEmulatorRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\x12\'\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\"B\n\x18ValidateEmulatorResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart\"\xa4\x01\n\x10GetHazardRequest\x12.\n\x08\x65mulator\x18\x01 \x01(\x0b\x32\x1c.surgefuse.v1.EmulatorChoice\x12\'\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.surgefuse.v1.TableChunk\x12\x14\n\x0c\x63limate_json\x18\x03 \x01(\t\x12\x0f\n\x07periods\x18\x04 \x03(\x01\x12\x10\n\x08levels_m\x18\x05 \x03(\x01\";\n\x11GetHazardResponse\x12&\n\x04part\x18\x01 \x01(\x0b\x32\x18.surgefuse.v1.ResultPart2\xbb\x04\n\x0f\x45mulatorService\x12h\n\x10\x44\x65scribeEmulator\x12%.surgefuse.v1.DescribeEmulatorRequest\x1a&.surgefuse.v1.DescribeEmulatorResponse\"\x03\x90\x02\x01\x30\x01\x12\\\n\x0cSaveEmulator\x12!.surgefuse.v1.SaveEmulatorRequest\x1a\".surgefuse.v1.SaveEmulatorResponse\"\x03\x90\x02\x01\x30\x01\x12O\n\x07Predict\x12\x1c.surgefuse.v1.PredictRequest\x1a\x1d.surgefuse.v1.PredictResponse\"\x03\x90\x02\x01(\x01\x30\x01\x12L\n\x06Sample\x12\x1b.surgefuse.v1.SampleRequest\x1a\x1c.surgefuse.v1.SampleResponse\"\x03\x90\x02\x01(\x01\x30\x01\x12j\n\x10ValidateEmulator\x12%.surgefuse.v1.ValidateEmulatorRequest\x1a&.surgefuse.v1.ValidateEmulatorResponse\"\x03\x90\x02\x01(\x01\x30\x01\x12U\n\tGetHazard\x12\x1e.surgefuse.v1.GetHazardRequest\x1a\x1f.surgefuse.v1.GetHazardResponse\"\x03\x90\x02\x01(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,6 +34,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_EMULATORSERVICE'].methods_by_name['DescribeEmulator']._loaded_options = None
   _globals['_EMULATORSERVICE'].methods_by_name['DescribeEmulator']._serialized_options = b'\220\002\001'
+  _globals['_EMULATORSERVICE'].methods_by_name['SaveEmulator']._loaded_options = None
+  _globals['_EMULATORSERVICE'].methods_by_name['SaveEmulator']._serialized_options = b'\220\002\001'
   _globals['_EMULATORSERVICE'].methods_by_name['Predict']._loaded_options = None
   _globals['_EMULATORSERVICE'].methods_by_name['Predict']._serialized_options = b'\220\002\001'
   _globals['_EMULATORSERVICE'].methods_by_name['Sample']._loaded_options = None
@@ -48,22 +50,26 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_DESCRIBEEMULATORREQUEST']._serialized_end=260
   _globals['_DESCRIBEEMULATORRESPONSE']._serialized_start=262
   _globals['_DESCRIBEEMULATORRESPONSE']._serialized_end=328
-  _globals['_PREDICTREQUEST']._serialized_start=330
-  _globals['_PREDICTREQUEST']._serialized_end=435
-  _globals['_PREDICTRESPONSE']._serialized_start=437
-  _globals['_PREDICTRESPONSE']._serialized_end=494
-  _globals['_SAMPLEREQUEST']._serialized_start=497
-  _globals['_SAMPLEREQUEST']._serialized_end=630
-  _globals['_SAMPLERESPONSE']._serialized_start=632
-  _globals['_SAMPLERESPONSE']._serialized_end=688
-  _globals['_VALIDATEEMULATORREQUEST']._serialized_start=690
-  _globals['_VALIDATEEMULATORREQUEST']._serialized_end=804
-  _globals['_VALIDATEEMULATORRESPONSE']._serialized_start=806
-  _globals['_VALIDATEEMULATORRESPONSE']._serialized_end=872
-  _globals['_GETHAZARDREQUEST']._serialized_start=875
-  _globals['_GETHAZARDREQUEST']._serialized_end=1039
-  _globals['_GETHAZARDRESPONSE']._serialized_start=1041
-  _globals['_GETHAZARDRESPONSE']._serialized_end=1100
-  _globals['_EMULATORSERVICE']._serialized_start=1103
-  _globals['_EMULATORSERVICE']._serialized_end=1580
+  _globals['_SAVEEMULATORREQUEST']._serialized_start=330
+  _globals['_SAVEEMULATORREQUEST']._serialized_end=399
+  _globals['_SAVEEMULATORRESPONSE']._serialized_start=401
+  _globals['_SAVEEMULATORRESPONSE']._serialized_end=463
+  _globals['_PREDICTREQUEST']._serialized_start=465
+  _globals['_PREDICTREQUEST']._serialized_end=570
+  _globals['_PREDICTRESPONSE']._serialized_start=572
+  _globals['_PREDICTRESPONSE']._serialized_end=629
+  _globals['_SAMPLEREQUEST']._serialized_start=632
+  _globals['_SAMPLEREQUEST']._serialized_end=765
+  _globals['_SAMPLERESPONSE']._serialized_start=767
+  _globals['_SAMPLERESPONSE']._serialized_end=823
+  _globals['_VALIDATEEMULATORREQUEST']._serialized_start=825
+  _globals['_VALIDATEEMULATORREQUEST']._serialized_end=939
+  _globals['_VALIDATEEMULATORRESPONSE']._serialized_start=941
+  _globals['_VALIDATEEMULATORRESPONSE']._serialized_end=1007
+  _globals['_GETHAZARDREQUEST']._serialized_start=1010
+  _globals['_GETHAZARDREQUEST']._serialized_end=1174
+  _globals['_GETHAZARDRESPONSE']._serialized_start=1176
+  _globals['_GETHAZARDRESPONSE']._serialized_end=1235
+  _globals['_EMULATORSERVICE']._serialized_start=1238
+  _globals['_EMULATORSERVICE']._serialized_end=1809
 # @@protoc_insertion_point(module_scope)

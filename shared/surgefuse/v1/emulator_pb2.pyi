@@ -93,6 +93,46 @@ class DescribeEmulatorResponse(_message.Message):
 Global___DescribeEmulatorResponse: _TypeAlias = DescribeEmulatorResponse  # noqa: Y015
 
 @_typing.final
+class SaveEmulatorRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EMULATOR_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def emulator(self) -> Global___EmulatorChoice: ...
+    def __init__(
+        self,
+        *,
+        emulator: Global___EmulatorChoice | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["emulator", b"emulator"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["emulator", b"emulator"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SaveEmulatorRequest: _TypeAlias = SaveEmulatorRequest  # noqa: Y015
+
+@_typing.final
+class SaveEmulatorResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _common_pb2.ResultPart: ...
+    def __init__(
+        self,
+        *,
+        part: _common_pb2.ResultPart | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SaveEmulatorResponse: _TypeAlias = SaveEmulatorResponse  # noqa: Y015
+
+@_typing.final
 class PredictRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 

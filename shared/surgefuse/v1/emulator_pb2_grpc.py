@@ -42,6 +42,11 @@ class EmulatorServiceStub:
                 request_serializer=surgefuse_dot_v1_dot_emulator__pb2.DescribeEmulatorRequest.SerializeToString,
                 response_deserializer=surgefuse_dot_v1_dot_emulator__pb2.DescribeEmulatorResponse.FromString,
                 _registered_method=True)
+        self.SaveEmulator = channel.unary_stream(
+                '/surgefuse.v1.EmulatorService/SaveEmulator',
+                request_serializer=surgefuse_dot_v1_dot_emulator__pb2.SaveEmulatorRequest.SerializeToString,
+                response_deserializer=surgefuse_dot_v1_dot_emulator__pb2.SaveEmulatorResponse.FromString,
+                _registered_method=True)
         self.Predict = channel.stream_stream(
                 '/surgefuse.v1.EmulatorService/Predict',
                 request_serializer=surgefuse_dot_v1_dot_emulator__pb2.PredictRequest.SerializeToString,
@@ -73,6 +78,13 @@ class EmulatorServiceServicer:
     def DescribeEmulator(self, request, context):
         """The table "inputs": `input`, `lower`, `upper`. The summary adds the cross-validated `scores` and the `candidates`
         that were tried.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SaveEmulator(self, request, context):
+        """The table "file", whose column `byte` is the file that `surgefuse.emulation.load` reads.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -118,6 +130,11 @@ def add_EmulatorServiceServicer_to_server(servicer, server):
                     servicer.DescribeEmulator,
                     request_deserializer=surgefuse_dot_v1_dot_emulator__pb2.DescribeEmulatorRequest.FromString,
                     response_serializer=surgefuse_dot_v1_dot_emulator__pb2.DescribeEmulatorResponse.SerializeToString,
+            ),
+            'SaveEmulator': grpc.unary_stream_rpc_method_handler(
+                    servicer.SaveEmulator,
+                    request_deserializer=surgefuse_dot_v1_dot_emulator__pb2.SaveEmulatorRequest.FromString,
+                    response_serializer=surgefuse_dot_v1_dot_emulator__pb2.SaveEmulatorResponse.SerializeToString,
             ),
             'Predict': grpc.stream_stream_rpc_method_handler(
                     servicer.Predict,
@@ -170,6 +187,33 @@ class EmulatorService:
             '/surgefuse.v1.EmulatorService/DescribeEmulator',
             surgefuse_dot_v1_dot_emulator__pb2.DescribeEmulatorRequest.SerializeToString,
             surgefuse_dot_v1_dot_emulator__pb2.DescribeEmulatorResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SaveEmulator(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/surgefuse.v1.EmulatorService/SaveEmulator',
+            surgefuse_dot_v1_dot_emulator__pb2.SaveEmulatorRequest.SerializeToString,
+            surgefuse_dot_v1_dot_emulator__pb2.SaveEmulatorResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -23,6 +23,8 @@ class EmulatorServiceStub:
     """The table "inputs": `input`, `lower`, `upper`. The summary adds the cross-validated `scores` and the `candidates`
     that were tried.
     """
+    SaveEmulator: _grpc.UnaryStreamMultiCallable[_emulator_pb2.SaveEmulatorRequest, _emulator_pb2.SaveEmulatorResponse]
+    """The table "file", whose column `byte` is the file that `surgefuse.emulation.load` reads."""
     Predict: _grpc.StreamStreamMultiCallable[_emulator_pb2.PredictRequest, _emulator_pb2.PredictResponse]
     """Takes "storms". Gives "predictions": `run`, `node`, `level_m` (the median), `sd_m`, `lower_m` and `upper_m` (95%),
     `wet_probability`, and `extrapolated`, for a storm outside the runs' ranges. Given "regions" (`node`, `region`) too,
@@ -55,6 +57,14 @@ class EmulatorServiceServicer(metaclass=_abc_1.ABCMeta):
         """The table "inputs": `input`, `lower`, `upper`. The summary adds the cross-validated `scores` and the `candidates`
         that were tried.
         """
+
+    @_abc_1.abstractmethod
+    def SaveEmulator(
+        self,
+        request: _emulator_pb2.SaveEmulatorRequest,
+        context: _grpc.ServicerContext,
+    ) -> _abc.Iterator[_emulator_pb2.SaveEmulatorResponse]:
+        """The table "file", whose column `byte` is the file that `surgefuse.emulation.load` reads."""
 
     @_abc_1.abstractmethod
     def Predict(

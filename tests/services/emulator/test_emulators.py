@@ -129,6 +129,12 @@ def test_regions_and_samples_agree_with_the_nodes(served):
     np.testing.assert_allclose(region["sd_m"], samples.mean(axis=2).std(axis=0), rtol=0.25)
 
 
+def test_a_region_with_dry_nodes_says_so(served):
+    ground = TOY.mesh.ground_m
+    regions = {"node": TOY.mesh.node[[ground.argmin(), ground.argmax()]], "region": ["sea", "hill"]}
+    assert served.predict("toy", STORMS, regions=regions).summary["warnings"][-1].startswith("some nodes of hill stay")
+
+
 def test_a_storm_outside_the_training_ranges_is_flagged(served):
     storms = {name: column[:2] for name, column in RUNS.to_pydict().items()} | {"max_wind_kt": [100, 400]}
     result = served.predict("toy", storms, nodes=[1])

@@ -46,9 +46,12 @@ class Feed:
     def readings(self, from_hour: float, to_hour: float) -> None:
         """Every gauge's readings between two hours of the storm, both included."""
         first, last = (self.world.start + timedelta(hours=hour) for hour in (from_hour, to_hour))
-        for (station, readings), lon, lat in zip(self.world.readings.items(), GAUGES.lon, GAUGES.lat, strict=True):
-            sent = readings.filter((pc.field("time") >= first) & (pc.field("time") <= last))
-            self.client.gauges.add(station, sent, datum=DATUM, lon=lon, lat=lat)
+        places, wanted = GAUGES.table("station"), (pc.field("time") >= first) & (pc.field("time") <= last)
+        readings = pa.concat_tables(
+            table.append_column("station", pa.repeat(station, len(table)))
+            for station, table in self.world.readings.items()
+        )
+        self.client.gauges.add_network(readings.filter(wanted).join(places, "station"), datum=DATUM)
 
     def marks(self) -> None:
         self.client.fields.add_marks(STUDY, EVENT, self.world.marks)

@@ -4,21 +4,34 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
+from surgefuse.bus.embedded import EmbeddedLog
 from surgefuse.client import Client
-from surgefuse.settings import PREFIX
-from surgefuse_services.local import local_client
+from surgefuse.messages.topology import TOPOLOGY
+from surgefuse.runtime.stack import Stack
+from surgefuse.settings import PREFIX, ClientSettings, ServerSettings
+from surgefuse_services.catalog import factories
 
 
 @contextmanager
-def scratch_client() -> Iterator[Client]:
-    """Synthetic data must not reach a real store, nor real feeds this one, so the user's settings are set aside."""
-    settings = {name: os.environ.pop(name) for name in list(os.environ) if name.upper().startswith(PREFIX)}
+def scratch_stack() -> Iterator[tuple[Client, str]]:
+    """A client of all the services on an empty log, and their address."""
+    with (
+        _without_settings(),
+        tempfile.TemporaryDirectory(prefix="surgefuse-demo-") as folder,
+        Stack(EmbeddedLog(Path(folder), TOPOLOGY), factories(), ServerSettings(), public=False) as stack,
+        Client(stack.address, ClientSettings()) as client,
+    ):
+        stack.ready.wait()
+        yield client, stack.address
+
+
+@contextmanager
+def _without_settings() -> Iterator[None]:
+    """The user's settings may name real gauges to poll and folders to watch, which have no place here."""
+    kept = {name: os.environ.pop(name) for name in list(os.environ) if name.upper().startswith(PREFIX)}
     try:
-        with (
-            tempfile.TemporaryDirectory(prefix="surgefuse-demo-") as folder,
-            local_client(folder, long_running=True) as client,
-        ):
-            yield client
+        yield
     finally:
-        os.environ.update(settings)
+        os.environ.update(kept)

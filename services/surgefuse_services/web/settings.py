@@ -1,4 +1,7 @@
-"""Settings of the web page's server."""
+"""Settings of the web page's server. Those that it shares with the services have the same names."""
+
+from pathlib import Path
+from typing import Literal
 
 from pydantic import Field
 
@@ -13,3 +16,10 @@ class WebSettings(EnvironmentSettings):
         description="Names by which viewers reach the page, comma-separated; `*` allows any. "
         "`localhost` and IP addresses are always allowed.",
     )
+    tls_cert_file: Path | None = Field(None, description="Server certificate. Turns HTTPS on.")
+    tls_key_file: Path | None = Field(None, description="Its key.")
+    tls_client_ca_file: Path | None = Field(None, description="Demand that browsers show a certificate from this CA.")
+    allow_unauthenticated: bool = Field(
+        False, description="Beyond loopback, show what the page's client certificate alone can read."
+    )
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"

@@ -1,6 +1,5 @@
 """One field for each event. Its basis holds the gauges' peaks, not their readings, so most readings build nothing."""
 
-from collections.abc import Iterator
 from functools import partial
 
 from surgefuse.bus.entry import Entry
@@ -19,23 +18,24 @@ from surgefuse_services.field_fusion.product import field_content
 from surgefuse_services.field_fusion.return_periods import return_periods, usable_return_levels
 
 
-def plan(view: View, gauges: Gauges) -> Iterator[Job[FieldMeta]]:
-    events, study_entry = view.latest(EVENTS), view.get(STUDIES)
-    if not events or study_entry is None:
-        return
+def plan(view: View, gauges: Gauges) -> list[Job[FieldMeta]]:
+    """All jobs are listed before any is built, while `gauges` still holds a snapshot as old as the view."""
+    if not (events := view.latest(EVENTS)) or (study_entry := view.get(STUDIES)) is None:
+        return []
     try:
         study = load_study(study_entry)
     except InputError as error:
         view.reject(study_entry, str(error))
-        return
+        return []
     # The latest storm is the likeliest to be under way, so it goes first.
-    for entry in sorted(events.values(), key=lambda event: -event.meta.end_s):
-        yield _job(view, study_entry, Event(study, entry), gauges)
+    latest_first = sorted(events.values(), key=lambda event: -event.meta.end_s)
+    return [_job(view, study_entry, Event(study, entry), gauges) for entry in latest_first]
 
 
 def _job(view: View, study: Entry[StudyMeta], event: Event, gauges: Gauges) -> Job[FieldMeta]:
     source, levels = model_entry(view, event), usable_return_levels(view, event)
-    counted, marks = gauges.of(view, event)[0], mark_entries(view, event.name)
+    verdicts, marks = gauges.of(view, event), mark_entries(view, event.name)
+    counted = verdicts.counted
 
     def build(refit: bool) -> Content[FieldMeta]:
         model = load_model(view, event, source)
@@ -45,5 +45,5 @@ def _job(view: View, study: Entry[StudyMeta], event: Event, gauges: Gauges) -> J
 
     may_be_peaks = sum(gauge.peak.complete > 0 for gauge in counted) + sum(entry.meta.count for entry in marks)
     needs_fit = event.meta.model != "draws" and may_be_peaks >= FEWEST_PEAKS
-    basis = [study, event.entry, source, levels, repr(counted), *marks]
+    basis = [study, event.entry, source, levels, verdicts.digest, *marks]
     return Job(FIELDS, event.name, basis, partial(build, True), partial(build, False) if needs_fit else None)

@@ -70,7 +70,7 @@ def field_answer(
     has_periods = "return_period_years" in stored.column_names
     columns["return_period_years"] = stored["return_period_years"] if has_periods else pa.nulls(len(mesh), pa.float32())
 
-    left_out = gauges.of(view, event)[1] + marks_of(event, mark_entries(view, event.name))[1]
+    left_out = gauges.of(view, event).left_out + marks_of(event, mark_entries(view, event.name))[1]
     flagged = tables["observations"].filter(tables["observations"]["flagged"]).to_pylist()
     summary = meta.model_dump(exclude={"mesh", "start_s", "end_s"}) | {
         "datum": entry.lineage.datum,

@@ -75,6 +75,34 @@ def test_only_a_reading_that_changes_an_observation_makes_a_version(client):
     assert field(client).table == rising.table
 
 
+def test_news_of_a_gauge_gives_what_a_fresh_look_at_its_record_does(client):
+    def one(hour, level_m):
+        return hydrograph(1.0, hour, hour).set_column(1, "level_m", [[level_m]])
+
+    def seen(event):
+        tables = client.fields.field("coast", event).tables
+        return tables["observations"].select(["lon", "level_m", "is_peak"]).to_pylist(), tables["left_out"].to_pylist()
+
+    prepare(client)
+    changes = [
+        lambda: send(client, 4, one(39, 1.0), lon=-70.0, lat=43.6),
+        lambda: send(client, 4, one(60, 1.0)),
+        lambda: send(client, 4, one(40, 7.0)),
+        lambda: send(client, 4, one(41, 1.0)),  # Past the window, it shows the last to be a spike.
+        lambda: send(client, 4, hydrograph(1.0, 70, 79).set_column(1, "level_m", [[90.0] * 10])),  # So is the median.
+        lambda: send(client, 4, hydrograph(1.0, 100, 130)),
+        lambda: send(client, 4, one(140, 1.0), includes_tide=False),
+        lambda: client.gauges.withdraw("G4", whole_station=True),
+    ]
+    before = seen("storm")
+    for number, change in enumerate(changes):
+        change()
+        client.fields.create_event("coast", "fresh", START - timedelta(seconds=number + 1), END, run="best")
+        after = seen("storm")
+        assert before != after == seen("fresh"), number
+        before = after
+
+
 def test_gauges_that_cannot_count_are_named_with_a_remedy(client):
     prepare(client, datum=None, event={"excluded": ["G3"]})
     send(client, 0, datum="NAVD88")

@@ -12,6 +12,8 @@ from surgefuse.archives.folders import new_log, require_known_format, snapshot
 from surgefuse.bus.embedded import LOG_FILE
 from surgefuse.errors import InputError
 
+_TABLES = {"messages", "positions", "parts", "documents", "rejects"}
+
 
 def back_up(folder: Path, path: Path) -> int:
     """Copy the log as it stands, which includes every write acknowledged so far. Returns its count of messages."""
@@ -46,6 +48,10 @@ def _checked_count(log: Path, source: Path) -> int:
     try:
         with closing(sqlite3.connect(log)) as db:
             require_known_format(db, source)
+            # A view or a trigger, neither of which has a page, would run the archive's own SQL in our log.
+            objects = dict(db.execute("SELECT name, rootpage FROM sqlite_master"))
+            if not (all(objects.values()) and objects.keys() >= _TABLES):
+                raise sqlite3.DatabaseError("its tables are not those of a SurgeFuse log")
             if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(" ".join(verdict.split()))
             return db.execute("SELECT count(*) FROM messages").fetchone()[0]

@@ -72,8 +72,11 @@ def opened(path: Path, kind: Kind) -> Iterator[tuple[zipfile.ZipFile, Manifest]]
 
 def member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     try:
+        # zipfile unpacks the other methods with no bound on memory.
+        if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise zipfile.BadZipFile(f"{name} is packed by a method that SurgeFuse does not use")
         return archive.open(name)
-    except (KeyError, RuntimeError, OSError) as error:
+    except (KeyError, RuntimeError, OSError, ValueError, OverflowError) as error:
         raise zipfile.BadZipFile(f"{name} is missing or unreadable") from error
 
 

@@ -78,6 +78,10 @@ class _Inputs:
         self._counts = {
             name: kept[name].messages for name, topic in topology.topics.items() if name in kept and _is_input(topic)
         }
+        inputs = {name for name, topic in topology.topics.items() if _is_input(topic)}
+        listed = {shard(name, at) for name, counts in self._counts.items() for at, count in enumerate(counts) if count}
+        if unlisted := {name for name in archive.namelist() if name.partition("/")[0] in inputs} - listed:
+            raise zipfile.BadZipFile(f"its manifest does not list {min(unlisted)!r}")
 
     def _records(self) -> Iterator[tuple[str, int, int, bytes]]:
         for name, counts in self._counts.items():

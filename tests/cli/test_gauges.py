@@ -77,6 +77,15 @@ def test_files_that_name_their_stations_need_no_flags_for_them(surgefuse, file):
     assert [(row["station"], row["lon"]) for row in rows(surgefuse, "list")] == [("0000001", -76), ("syn1", -10)]
 
 
+def test_a_table_of_a_network_is_stored_station_by_station(surgefuse, file):
+    table = file("station,lon,lat,time_utc,level_m\nB,-75,36,2020-01-01,2\nA,-76,35,2020-01-01,1\nB,,,2020-01-02,3\n")
+    found = json.loads(surgefuse("inspect", table, "--json").out)
+    assert [found[key] for key in ("stations", "count", "max_m", "max_station")] == [2, 3, 3, "B"]
+    surgefuse("gauges", "add", table, "--datum", "MSL")
+    listed = [(row["station"], row["lon"], row["readings"]) for row in rows(surgefuse, "list")]
+    assert listed == [("A", -76, 1), ("B", -75, 2)]
+
+
 def test_maxima_tables(surgefuse, file):
     header = "site,source,lon,lat,year,max_m\n"
     assert "no column max_m" in surgefuse("maxima", "add", file(header[:-7] + "\nA,NOAA,-76,35,2000\n"), status=2).err

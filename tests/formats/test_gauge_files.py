@@ -22,7 +22,8 @@ METRIC_UTC = {"units": "m", "zone": "UTC"}
 
 
 def read(text, **hints):
-    return read_gauge_bytes(text.encode(), "gauge.csv", Hints(**hints))
+    (file,) = read_gauge_bytes(text.encode(), "gauge.csv", Hints(**hints))
+    return file
 
 
 def times(file):
@@ -129,8 +130,16 @@ def test_the_level_column_can_be_named():
 def test_a_table_of_several_stations_gives_the_chosen_one():
     text = "station,time,level_m\n007,2020-01-01T00:00Z,1\n008,2020-01-01T00:00Z,2\n"
     assert read(text, station="008").series.level_m.tolist() == [2]
-    with pytest.raises(InputError, match="holds stations '007, 008'; choose one with --station"):
-        read(text)
+    with pytest.raises(InputError, match="holds stations '007, 008'; choose one"):
+        read(text, station="7")
+
+
+def test_bodc_letters_and_packed_coops_flags_are_understood():
+    bodc = read(LAYOUTS["BODC"][1])
+    assert list(map(flag_names, bodc.series.flags)) == [["doubted"], ["inferred"]]
+    assert (bodc.facts.station, bodc.facts.lon, bodc.series.datum) == ("P000", 1.75, "ACD")
+    frame = read('date_time,water_level,flags,QC\n2020-01-01 00:00,1.2,"1,0,1,0",v\n', **METRIC_UTC)
+    assert (flag_names(frame.series.flags[0]), frame.notes) == (["verified", "inferred", "doubted"], ())
 
 
 HOUR = "2020-01-01 00:00"
@@ -149,6 +158,12 @@ FAULTS = [
     ("too small for mm", "time,level\n" + SWINGING.replace("00\n", "0e-2\n"), {"zone": "UTC", "units": "mm"}),
     ("more than one column of water levels", f"time,level_m,water_level_ft\n{HOUR},1,3", {"zone": "UTC"}),
     ("no column of water levels", f"time,wind,gust\n{HOUR},1,3", METRIC_UTC),
+    ("no column of water levels", f"time,temperature\n{HOUR},21", METRIC_UTC),
+    ("line 3: the position is not", f"time,level,lon,lat\n{HOUR},1,-76,35\n2020-01-02,2,-77,35", METRIC_UTC),
+    ("line 4.*names no station", f"station,time,level\nA,{HOUR},1\nB,{HOUR},1\n,{HOUR},1", METRIC_UTC),
+    ("does not say its units", "Levels in cm\n2020,1,1,0,152", {}),
+    ("gauge.csv", "NaN,1,1,0,1524\n2020,1,1,1,1524", {"units": "mm", "zone": "UTC"}),
+    ("UHSLC's old layout", "000A Synthetic 2020  LAT=21 18.4N  LONG=157 52.0W\n000A Syn 2020 1 11 1234", {}),
     ("daily values cannot give", "year,month,day,level\n2020,1,1,1", METRIC_UTC),
     ("line 2: 4 cells where 5", "2020,1,1,0,1524\n2020,1,1,1", {}),
     ("CO-OPS error reply, 'No data was found", "Date Time, Water Level\nError: No data was found.", METRIC_UTC),

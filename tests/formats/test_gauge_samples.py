@@ -20,6 +20,12 @@ ANSWERS = [
     ("gesla2_castletownsend-835a-ireland-uhslc.txt", Hints(), 8861, 8683, 4.83, "2005-11-03T05:00"),
     ("uhslc_rqh0240a_1897-1902.csv", Hints(), 49506, 0, 3.374, "1898-10-02T15:00"),
 ]
+REFUSED = {
+    **{f"adcirc/shinnecock_nems/{name}.nc": "holds no results" for name in ("fort.61", "fort.63", "maxele.63")},
+    "gauges/coops_error_no_data.json": "error reply, 'No data was found",
+    "gauges/coops_error_no_predictions.json": "error reply, 'No Predictions data",
+    "gauges/sewells_published_return_levels.csv": "no column of times",
+}
 
 
 @pytest.fixture
@@ -63,17 +69,21 @@ def test_high_water_marks(inspect):
     assert found["max_m"] == pytest.approx(20.49 * 0.3048)
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"),
-    [
-        ("coops_error_no_data.json", "error reply, 'No data was found"),
-        ("coops_error_no_predictions.json", "error reply, 'No Predictions data"),
-        ("sewells_published_return_levels.csv", "no column of times"),
-    ],
-)
-def test_the_rest_are_refused_with_their_cause(inspect, name, cause):
-    with pytest.raises(InputError, match=cause):
-        inspect(name, GIVEN)
+def test_every_sample_is_read_or_refused_with_its_cause(reference_data):
+    """The answers for ADCIRC files and tracks are checked beside their readers."""
+    folder, kinds, refusals = reference_data / "formats", {}, {}
+    for path in sorted(path for path in folder.glob("*/**/*") if path.is_file()):
+        name = str(path.relative_to(folder))
+        try:
+            found = inspect_file(path, GIVEN if "gauges/coops" in name else Hints())
+            kinds[name] = found["kind"], found["count"]
+        except InputError as error:
+            refusals[name] = str(error)
+    assert refusals.keys() == REFUSED.keys()
+    assert all(cause in refusals[name] for name, cause in REFUSED.items())
+    assert [kind for kind, count in kinds.values() if not count] == ["coops-station"]
+    assert kinds["adcirc/pontchartrain_v49/stations.csv"] == ("stations", 3)
+    assert kinds["gauges/coops_hourly_height_8638610_1928-2021.tar.xz"] == ("coops-csv", 820616 - 11855)
 
 
 @pytest.mark.parametrize(

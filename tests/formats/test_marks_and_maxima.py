@@ -1,3 +1,6 @@
+import csv
+import json
+
 import pytest
 
 from surgefuse.errors import InputError
@@ -76,3 +79,10 @@ def test_maxima_are_sorted_and_sources_have_one_name(file, caplog):
 def test_contradictory_maxima_are_refused(file, row, message):
     with pytest.raises(InputError, match=message):
         read_maxima(file(MAXIMA + row))
+
+
+def test_marks_as_the_stn_service_sends_them_in_json(tmp_path):
+    (tmp_path / "csv").write_text(STN)
+    records = [{name: cell or None for name, cell in row.items()} for row in csv.DictReader(STN.splitlines())]
+    (tmp_path / "json").write_text(json.dumps(records))
+    assert read_marks(tmp_path / "json") == read_marks(tmp_path / "csv")

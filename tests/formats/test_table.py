@@ -122,6 +122,7 @@ def test_a_code_page_is_read_when_named_and_harmless_when_unused(read, monkeypat
 def test_a_station_number_that_became_a_float_is_the_same_id(read):
     sites = read('site,x\n8638610.0,1\n"8,638,610",2\n1.0,3\n', [Column("site", "text")])["site"]
     assert sites == ["8638610", "8638610", "1.0"]
+    assert read("site,x\n1.0,1\n20.0,2\n", [Column("site", "text")])["site"] == ["1", "20"]
 
 
 def test_a_stray_spelling_does_not_split_a_region(read, caplog):

@@ -28,6 +28,10 @@ STATION = {
 TEXTS = [text.encode() for _, text, _ in LAYOUTS.values()] + [
     json.dumps(STATION).encode(),
     b"site,source,lon,lat,year,max_m\nA,NOAA,-76,35,2000,1.5\nA,NOAA,-76,35,2001,1.25\n",
+    b"2 ! stations\n-76.25,35.5\n-76,35 ! b\n",
+    b"run,fidelity,file,forecast_time,wind\na,1,a.63,2018-10-10T12:00Z,50\n",
+    b"node,region\n1,a\n",
+    b'station,lon,lat,time_utc,level_m,f\nA,-76,35,2020-01-01,1,"0,1"\nB,-75,36,2020-01-01,,\n',
     b"lon,lat,level_m,sd_m,datum\n-76,35,1.5,0.1,MSL\n-76.5,35,1,,\n",
     b"latitude,longitude,elev_ft,hwm_environment,hwmQualityName\n35,-76,3,Coastal,Good: +/- 0.10 ft\n",
 ]

@@ -45,6 +45,31 @@ LAYOUTS = {
         {"zone": "America/New_York"},
     ),
     "UHSLC": ("uhslc", "2020,1,14,0,1524\n2020,1,14,1,-32767\n2020,1,14,2,-762\n", {}),
+    "UHSLC from a spreadsheet": ("uhslc", "sep=;\n2.02E+03;1;14;0;1524\n2020;1;14;1;\n2020;1;14;2;-762\n", {}),
+    "UHSLC under a title": (
+        "uhslc",
+        "Pier 7, hourly\n\n2020 1 14 0 1524\n2020 1 14 1 -32767\n2020 1 14 2 -762\n",
+        {"units": "mm", "zone": "UTC"},
+    ),
+    "BODC": (
+        "bodc",
+        "Port:  P000\nSite:  Synthetic\nLatitude:  52.5\nLongitude:  1.75\nDatum information: Chart Datum (ACD)\n"
+        "  Cycle    Date      Time    ASLVBG02   Residual\n Number yyyy mm dd hh mi ssf         f          f\n"
+        "  1) 2020/01/14 00:00:00   1.524M   0.2M\n  2) 2020/01/14 01:00:00  -9.000N  -9.0N\n"
+        "  3) 2020/01/14 02:00:00  -0.762T   0.1\n",
+        {},
+    ),
+    "USGS": (
+        "gauge-table",
+        "# note\nagency_cd\tsite_no\tdatetime\ttz_cd\tlevel_ft\n5s\t15s\t20d\t6s\t14n\n"
+        + "".join(f"USGS\t01\t2020-01-13 {row}\n" for row in ("19:00\tEST\t5", "20:00\tEST\t", "21:00\tEST\t-2.5")),
+        {},
+    ),
+    "JSON records": (
+        "gauge-table",
+        json.dumps([{"time": f"2020-01-14T0{hour}:00Z", "level_ft": ft} for hour, ft in enumerate([5, None, -2.5])]),
+        {},
+    ),
     "GESLA": ("gesla", GESLA, {}),
     "plain with offsets": (
         "gauge-table",

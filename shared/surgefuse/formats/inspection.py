@@ -6,17 +6,21 @@ import numpy as np
 import pyarrow.compute as pc
 
 from surgefuse.formats import adcirc, tracks
+from surgefuse.formats.adcirc.station_list import is_counted_list, read_station_list
 from surgefuse.formats.cells import parquet
 from surgefuse.formats.cells.header import find_header
+from surgefuse.formats.cells.records import holds_records, split_records
 from surgefuse.formats.cells.sheet import column_key
 from surgefuse.formats.gauges import GaugeFile, Hints, joined_series, read_gauge_files
 from surgefuse.formats.gauges.archives import is_archive
 from surgefuse.formats.gauges.headings import known_gauge_columns
-from surgefuse.formats.gauges.uploads import file_notes, quality_notes
+from surgefuse.formats.gauges.uploads import by_station, file_notes, quality_notes
 from surgefuse.formats.marks import known_mark_columns, read_marks
 from surgefuse.formats.maxima import known_maxima_columns, read_maxima_with_gaps
+from surgefuse.formats.runs import read_runs
+from surgefuse.formats.storms import read_regions
 from surgefuse.formats.table import LAT, LON, count_known, read_table
-from surgefuse.formats.text import PathLike, decode, read_bytes, read_head
+from surgefuse.formats.text import PathLike, decode, read_bytes, read_head, read_text
 from surgefuse.gauges.quality import checked
 from surgefuse.gauges.series import Flag, iso_time
 
@@ -38,7 +42,14 @@ def _by_kind(path: PathLike, hints: Hints) -> dict[str, Any]:
             return track
         if adcirc.is_adcirc(path):
             return adcirc.summarise(path, hints.units)
+        if is_counted_list(decode(head)):
+            return {"kind": "stations", "count": len(read_station_list(path).lon)}
     keys = _column_keys(path, head)
+    if {"run", "fidelity", "file"} <= set(keys):
+        runs = read_runs(path)
+        return {"kind": "runs", "count": len(runs), "inputs": ", ".join(runs[0].inputs)}
+    if {"node", "region"} <= set(keys):
+        return {"kind": "regions", "count": read_regions(path).num_rows}
     if known_maxima_columns(keys) >= 5:
         return _maxima_summary(path)
     has_position, has_times = count_known((LON, LAT), keys) == 2, known_gauge_columns(keys) > 0
@@ -56,12 +67,30 @@ def _has_levels(keys: list[str], hints: Hints) -> bool:
 def _column_keys(path: PathLike, head: bytes) -> list[str]:
     if head.startswith(parquet.MAGIC):
         return parquet.split_parquet(read_bytes(path), str(path)).keys
+    if holds_records(decode(head)):
+        return split_records(read_text(path), str(path)).keys
     known = (known_maxima_columns, known_mark_columns, known_gauge_columns)
     header = find_header(decode(head), lambda keys: max(count(keys) for count in known))
     return [column_key(heading) for heading in header.headings] if header else []
 
 
 def _gauge_summary(files: list[GaugeFile]) -> dict[str, Any]:
+    stations = by_station(files)
+    if len(stations.keys() - {None}) <= 1:
+        return _station_summary(files)
+    each = [_station_summary(group) for group in stations.values()]
+    highest = max(each, key=lambda summary: -np.inf if summary["max_m"] is None else summary["max_m"])
+    return {
+        "kind": highest["kind"],
+        **{name: sum(summary[name] for summary in each) for name in ("count", "missing", "rows")},
+        **{name: highest[name] for name in ("max_m", "max_time")},
+        "max_station": highest["station"] or highest["name"],
+        "stations": len(each),
+        "warnings": list(dict.fromkeys(warning for summary in each for warning in summary["warnings"])),
+    }
+
+
+def _station_summary(files: list[GaugeFile]) -> dict[str, Any]:
     facts = files[0].facts
     series = checked(joined_series(files).usable())
     peak, rows, missing = series.peak(), sum(file.rows for file in files), sum(file.missing for file in files)

@@ -117,6 +117,13 @@ def test_zeros_at_sea_are_levels_but_zeros_on_land_are_not(maxele, mesh, peaks):
     np.testing.assert_allclose(read_peaks(maxele, mesh, zero_is_dry=True), peaks)
 
 
+def test_a_run_that_honestly_peaks_below_the_ground_can_be_read(maxele, mesh):
+    write_peaks(maxele, mesh, np.full(len(mesh), -0.75))
+    assert "--buried-is-dry" in refusal(read_peaks, maxele, mesh)
+    expected = np.where(mesh.ground_m > -0.75, np.nan, -0.75)
+    np.testing.assert_array_equal(read_peaks(maxele, mesh, buried_is_dry=True), expected)
+
+
 def test_the_wrong_kind_of_file(maxele, mesh, tmp_path, netcdf_file):
     write_mesh(tmp_path / "fort.14", mesh)
     assert "is a mesh" in refusal(read_peaks, tmp_path / "fort.14")

@@ -70,7 +70,10 @@ def test_nothing_is_guessed(hindcast, tmp_path):
             simulated_maxima(*arguments)
 
 
-@pytest.mark.parametrize("text", ["Lat;Site;Lon\n35,5;a;-76,25\n", "1 ! NSTAE\n-76.25 35.5 ! a"])
+@pytest.mark.parametrize(
+    "text",
+    ["Lat;Site;Lon\n35,5;a;-76,25\n", "1 ! NSTAE\n-76.25 35.5 ! a", '"1";\n-76,25;35,5\n;\n', "1\n-7.625D+01, 3.55E1"],
+)
 def test_both_kinds_of_station_list(text, tmp_path):
     (tmp_path / "stations").write_text(text)
     stations = read_station_list(tmp_path / "stations")

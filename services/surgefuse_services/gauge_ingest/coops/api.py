@@ -75,7 +75,7 @@ class CoopsApi:
         }
         reply = self._get("/api/prod/datagetter", query)
         try:
-            file = read_gauge_bytes(reply, f"CO-OPS {product}", Hints(datum=datum, units="m", zone="UTC"))
+            file = read_gauge_bytes(reply, f"CO-OPS {product}", Hints(datum=datum, units="m", zone="UTC"))[0]
         except ErrorReply as error:
             if error.no_data:
                 return None

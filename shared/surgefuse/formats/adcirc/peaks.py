@@ -21,7 +21,11 @@ OTHER_MESH = "the file is for another mesh; give the mesh that the run used"
 
 
 def read_peaks(
-    path: str | PathLike[str], mesh: Mesh | None = None, units: str | None = None, zero_is_dry: bool = False
+    path: str | PathLike[str],
+    mesh: Mesh | None = None,
+    units: str | None = None,
+    zero_is_dry: bool = False,
+    buried_is_dry: bool = False,
 ) -> Floats:
     """Peaks in metres, NaN where dry. A fort.63 gives the highest of its saved times.
 
@@ -29,6 +33,7 @@ def read_peaks(
         mesh: The run's mesh. The file is checked against it, and the result is in its node order.
         units: Of a file that does not state them; metres by default.
         zero_is_dry: Read exactly 0.0 as dry. Without it, a file that seems to mean this is refused.
+        buried_is_dry: Read a peak below the mesh's ground as dry. Without it, a run with many such is refused.
     """
     with open_levels(Path(path), units) as output:
         if output.kind == STATIONS:
@@ -49,6 +54,8 @@ def read_peaks(
             "with 0.0 instead of -99999; give --zero-is-dry to read them as dry"
         )
     if mesh is not None:
+        if buried_is_dry:
+            peaks_m = np.where(peaks_m < mesh.ground_m, np.nan, peaks_m)
         require_plausible(peaks_m, mesh, str(path))
     return peaks_m
 
@@ -68,7 +75,7 @@ def require_plausible(peaks_m: Floats, mesh: Mesh, name: str) -> None:
     if buried > BURIED_SHARE * wet:
         raise InputError(
             f"{name}: {buried:,} of {wet:,} wet nodes peak well below the ground, so the run is for another mesh or in "
-            "other units; check both"
+            "other units; check both, or for a subgrid or interpolated run give `runs add --buried-is-dry`"
         )
 
 

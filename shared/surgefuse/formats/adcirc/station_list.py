@@ -3,15 +3,17 @@
 import re
 from dataclasses import dataclass
 
-import numpy as np
+import pyarrow as pa
 
 from surgefuse.arrays import Floats
 from surgefuse.errors import InputError
-from surgefuse.formats.table import LAT, LON, Column, read_table
+from surgefuse.formats.cells.delimited import split_text
+from surgefuse.formats.cells.header import SPACES, Header
+from surgefuse.formats.table import LAT, LON, Column, read_table, typed_table
 from surgefuse.formats.text import PathLike, read_text
 
 _NAME = Column("station", "text", required=False, aliases=("site", "name", "station_id", "site_id"))
-_POSITION = re.compile(r"\s*([-+]?\d+\.?\d*)[\s,]+([-+]?\d+\.?\d*)\s*(?:!.*)?")
+_COUNTED = re.compile(r'\s*"?(?P<count>\d{1,9})(\.0)?[", ;\t]*(!.*|NSTA.*)?\n\s*(?="?[-+\u2212.\d])')
 
 
 @dataclass(frozen=True)
@@ -23,24 +25,24 @@ class StationList:
     lat: Floats
 
 
+def is_counted_list(text: str) -> bool:
+    return _COUNTED.match(text[:4096]) is not None
+
+
 def read_station_list(path: PathLike) -> StationList:
     """A table of `station, lon, lat`, or ADCIRC's own list: a count, then a longitude and latitude on each line."""
-    lines = read_text(path).split("\n")
-    if count := re.fullmatch(r"\s*(\d{1,9})\s*(!.*)?", lines[0]):
-        return _counted_list(path, int(count[1]), lines)
-    table = read_table(path, (_NAME, LON, LAT))
+    text = read_text(path)
+    counted = _COUNTED.match(text[:4096])
+    table = _counted_list(str(path), text, counted) if counted else read_table(path, (_NAME, LON, LAT))
     names = tuple(table["station"].to_pylist()) if "station" in table.column_names else None
     return StationList(names, table["lon"].to_numpy(), table["lat"].to_numpy())
 
 
-def _counted_list(path: PathLike, count: int, lines: list[str]) -> StationList:
-    positions = []
-    for number, line in enumerate(lines[1:], 2):
-        if found := _POSITION.fullmatch(line):
-            positions.append((float(found[1]), float(found[2])))
-        elif line.strip():
-            raise InputError(f"{path}, line {number}: expected a longitude and a latitude; correct the line")
-    if len(positions) != count or not count:
-        raise InputError(f"{path}: {len(positions)} stations follow a count of {count}; make them agree")
-    lon, lat = np.array(positions).T
-    return StationList(None, lon, lat)
+def _counted_list(name: str, text: str, counted: re.Match[str]) -> pa.Table:
+    text, start = re.sub("!.*", "", text), counted[0].count("\n")
+    first = text.split("\n", start + 1)[start]
+    separator = next((mark for mark in ";," if mark in first), SPACES)
+    sheet = split_text(text, name, Header(separator, ("lon", "lat"), (), start, start))
+    if len(sheet.lines) != int(counted["count"]):
+        raise InputError(f"{name}: {len(sheet.lines)} stations follow a count of {counted['count']}; make them agree")
+    return typed_table(sheet, (LON, LAT))

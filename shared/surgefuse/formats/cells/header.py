@@ -13,7 +13,10 @@ SEARCHED_LINES = 200
 _SEARCHED_CHARACTERS = 2**18
 _SEPARATORS = (",", ";", "\t", "|", SPACES)
 _VALUE = re.compile(r"[-+\u2212(]?[.,]?\d[\d\s.,:/eETZ+\-)]*")
-_UNIT = re.compile(r"[(\[].*[)\]]|-|°.?|%|deg\w*|utc|gmt|mb|hpa|km|kts?|nmi?|[mk]\w?/[sh]|s|h|y(ea)?rs?|units?", re.I)
+# The last form, such as 15s, is the row of widths and types in the USGS's tables.
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-|°.?|%|deg\w*|utc|gmt|mb|hpa|km|kts?|nmi?|[mk]\w?/[sh]|s|h|y(ea)?rs?|units?|\d\d?[sdn]", re.I
+)
 
 # How many of a row's cells, given as column keys, are headings that the caller looks for.
 Recogniser = Callable[[list[str]], int]

@@ -34,7 +34,8 @@ def read_labels(sheet: Sheet, column: int) -> pa.Array:
     ):
         sheet.refuse(column, faulty[rows], problem)
     digits = pc.replace_substring_regex(pc.replace_substring_regex(labels, r"\.0$", ""), r"\D", "")
-    labels = pc.if_else(matching(labels, _ID_AS_NUMBER), digits, labels)
+    all_floats = matching(labels, r"(0|[1-9]\d*)\.0|").all()
+    labels = pc.if_else(matching(labels, _ID_AS_NUMBER) | all_floats, digits, labels)
     composed = [unicodedata.normalize("NFC", label) for label in labels.to_pylist()]
     spelled = _one_spelling(sheet, column, composed, rows)
     return pa.array([label or None for label in spelled], pa.string()).take(encoded.indices)

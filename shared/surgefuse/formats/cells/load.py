@@ -6,6 +6,7 @@ from surgefuse.errors import InputError
 from surgefuse.formats.cells import parquet
 from surgefuse.formats.cells.delimited import split_text
 from surgefuse.formats.cells.header import Recogniser, find_header
+from surgefuse.formats.cells.records import holds_records, split_records
 from surgefuse.formats.cells.sheet import Sheet
 from surgefuse.formats.text import decode
 
@@ -39,6 +40,8 @@ def load_sheet(data: bytes, name: str, recognise: Recogniser) -> Sheet:
     if data.startswith(parquet.MAGIC):
         return parquet.split_parquet(data, name)
     text = table_text(data, name)
+    if holds_records(text):
+        return split_records(text, name)
     header = find_header(text, recognise)
     if header is None:
         raise InputError(f"{name}: no header row with data below it; put the column names on the first line")

@@ -1,6 +1,5 @@
 """JSON replies of NOAA CO-OPS: water levels and predictions from the data API, and stations from the metadata API."""
 
-import json
 import math
 from dataclasses import replace
 from typing import Any
@@ -8,17 +7,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from surgefuse import limits
 from surgefuse.errors import InputError
+from surgefuse.formats.cells.records import json_text, parse_json
 from surgefuse.formats.cells.sheet import Sheet, shown
 from surgefuse.formats.gauges.model import NO_READINGS, Facts, GaugeFile, Hints, RawRows
 from surgefuse.formats.gauges.tabular import read_gauge_table
 from surgefuse.formats.units import metres_per, unit_symbol
 from surgefuse.gauges.datums import DatumLink, standard_datum
-
-# Parsed JSON takes about ten times its size in memory. The longest real reply is under 1 MB.
-MAX_BYTES = 64 * 2**20
-_FLAG_HEADINGS = {2: ("I", "L"), 4: ("O or I (for verified)", "F", "R", "L")}
 
 
 class ErrorReply(InputError):
@@ -30,16 +25,12 @@ class ErrorReply(InputError):
 
 
 def parse_reply(text: str, name: str) -> dict[str, Any]:
-    limits.require_within(len(text), MAX_BYTES, f"{name}: bytes of JSON")
-    try:
-        reply = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: the JSON is truncated or damaged ({error}); download it again") from error
+    reply = parse_json(text, name)
     reply = {"data": reply} if isinstance(reply, list) else reply
     if not isinstance(reply, dict):
         raise InputError(f"{name}: is not a CO-OPS reply; check the request")
     if error_reply := reply.get("error") or reply.get("errorMsg"):
-        raise ErrorReply(name, _text(error_reply.get("message") if isinstance(error_reply, dict) else error_reply))
+        raise ErrorReply(name, json_text(error_reply.get("message") if isinstance(error_reply, dict) else error_reply))
     return reply
 
 
@@ -55,16 +46,13 @@ def read_json(text: str, name: str, hints: Hints) -> RawRows | GaugeFile:
         raise ErrorReply(name, "No data was found: the list of readings is empty")
     if not all("t" in row and "v" in row for row in rows):
         raise InputError(f"{name}: not every row has a time 't' and a level 'v'; request the product water_level")
-    cells = {field: [_text(row[field]) for row in rows] for field in ("t", "v")}
+    cells = {field: [json_text(row[field]) for row in rows] for field in ("t", "v")}
     if any("q" in row for row in rows):
-        cells["q"] = [_text(row.get("q")) for row in rows]
-    flags = [_text(row.get("f")).replace(" ", "").split(",") for row in rows]
+        cells["q"] = [json_text(row.get("q")) for row in rows]
+    cells["f"] = [json_text(row.get("f")) for row in rows]
     # Air and water temperature, pressure and the like have the same shape, with three flags and no sigma.
-    if len(flags[0]) == 3 and "s" not in rows[0]:
+    if cells["f"][0].count(",") == 2 and "s" not in rows[0]:
         raise InputError(f"{name}: holds weather readings, not water levels; request the product water_level")
-    cells["sigma"] = [""] * len(rows)
-    for index, heading in enumerate(_FLAG_HEADINGS.get(max(map(len, flags)), ())):
-        cells[heading] = [row[index] if index < len(row) else "" for row in flags]
     columns = tuple(pa.array(column, pa.string()) for column in cells.values())
     sheet = Sheet(name, tuple(cells), columns, 1 + np.arange(len(rows)), row_word="reading")
     raw = read_gauge_table(sheet, replace(hints, column=None))
@@ -85,14 +73,14 @@ def station_file(reply: dict[str, Any], name: str) -> GaugeFile:
         datum: _number(entry["value"], 1e5, f"{name}: the height of {datum}")
         for entry in (listed if isinstance(listed, list) else [])
         if isinstance(entry, dict) and entry.get("value") is not None
-        if (datum := standard_datum(_text(entry.get("name"))))
+        if (datum := standard_datum(json_text(entry.get("name"))))
     }
-    units = unit_symbol(_text(datums.get("units")))
+    units = unit_symbol(json_text(datums.get("units")))
     if heights and not units:
         raise InputError(f"{name}: does not say the units of its datums; request them again")
     heights_m = {datum: round(height * metres_per(units or "m"), 9) for datum, height in heights.items()}
     links = tuple(DatumLink(datum, "STND", height) for datum, height in heights_m.items() if datum != "STND")
-    details: dict[str, object] = {"units": units, "epoch": _text(datums.get("epoch")) or None, "datums": heights}
+    details: dict[str, object] = {"units": units, "epoch": json_text(datums.get("epoch")) or None, "datums": heights}
     facts = replace(_facts(stations[0], name), links=links)
     return GaugeFile(name, "coops-station", facts, NO_READINGS, details=details | {"datums_m": heights_m})
 
@@ -100,25 +88,20 @@ def station_file(reply: dict[str, Any], name: str) -> GaugeFile:
 def _facts(station: object, name: str) -> Facts:
     if not isinstance(station, dict):
         return Facts()
-    facts = Facts(_text(station.get("id")) or None, _text(station.get("name")) or None)
+    facts = Facts(json_text(station.get("id")) or None, json_text(station.get("name")) or None)
     lon, lat = station.get("lon", station.get("lng")), station.get("lat")
-    if not (_text(lon) and _text(lat)):
+    if not (json_text(lon) and json_text(lat)):
         return facts
     return replace(
         facts, lon=_number(lon, 180, f"{name}: the longitude"), lat=_number(lat, 90, f"{name}: the latitude")
     )
 
 
-def _text(value: object) -> str:
-    """JSON strings may hold lone surrogates, which UTF-8 cannot."""
-    return "" if value is None else str(value).strip().encode(errors="replace").decode()
-
-
 def _number(value: object, limit: float, what: str) -> float:
     try:
-        number = float(_text(value))
+        number = float(json_text(value))
     except ValueError:
         number = math.nan
     if not abs(number) <= limit:
-        raise InputError(f"{what} is {shown(_text(value))}; correct it")
+        raise InputError(f"{what} is {shown(json_text(value))}; correct it")
     return number

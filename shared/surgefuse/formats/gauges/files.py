@@ -13,13 +13,16 @@ from surgefuse.formats.cells import parquet
 from surgefuse.formats.cells.delimited import split_text
 from surgefuse.formats.cells.header import find_header
 from surgefuse.formats.cells.load import table_text
+from surgefuse.formats.cells.records import holds_records, split_records
+from surgefuse.formats.cells.sheet import Sheet
 from surgefuse.formats.gauges.archives import archive_members, is_archive
+from surgefuse.formats.gauges.bodc import read_bodc
 from surgefuse.formats.gauges.convert import converted
 from surgefuse.formats.gauges.coops_json import ErrorReply, read_json
 from surgefuse.formats.gauges.headerless import read_headerless
 from surgefuse.formats.gauges.headings import known_gauge_columns
 from surgefuse.formats.gauges.model import GaugeFile, Hints, RawRows
-from surgefuse.formats.gauges.tabular import read_gauge_table
+from surgefuse.formats.gauges.tabular import read_gauge_table, sheets_by_station
 from surgefuse.formats.text import PathLike, read_bytes, read_head, within_memory
 from surgefuse.gauges.merge import distinct_rows
 from surgefuse.gauges.series import Series, iso_time
@@ -29,51 +32,55 @@ _PARSING_THREADS = 2
 
 
 def read_gauge_files(path: PathLike, hints: Hints) -> list[GaugeFile]:
-    """The gauge file at `path`, or each one in the archive there. One bad member refuses the whole archive."""
+    """Each station of the file at `path`, or of each file in the archive there. One bad member refuses them all."""
     head = read_head(path)
     with within_memory(path):
         if is_archive(head):
             return _read_archive(path, head, hints)
-        return [read_gauge_bytes(read_bytes(path), str(path), hints)]
+        return read_gauge_bytes(read_bytes(path), str(path), hints)
 
 
 def _read_archive(path: PathLike, head: bytes, hints: Hints) -> list[GaugeFile]:
     files: list[GaugeFile] = []
-    pending: deque[Future[GaugeFile]] = deque()
+    pending: deque[Future[list[GaugeFile]]] = deque()
     readings = 0
     # Unpacking and parsing overlap. Few members are in hand at once, which bounds the memory.
     with ThreadPoolExecutor(_PARSING_THREADS) as pool:
         for name, data in archive_members(path, head):
             pending.append(pool.submit(read_gauge_bytes, data, name, hints))
             if len(pending) > _PARSING_THREADS:
-                files.append(pending.popleft().result())
-                readings += len(files[-1].series)
+                files += (read := pending.popleft().result())
+                readings += sum(len(file.series) for file in read)
                 limits.require_within(readings, MAX_READINGS, f"{path}: readings")
-        files += [future.result() for future in pending]
+        files += [file for future in pending for file in future.result()]
     if not files:
         raise InputError(f"{path}: the archive holds no data files; check what was packed")
     return files
 
 
-def read_gauge_bytes(data: bytes, name: str, hints: Hints) -> GaugeFile:
-    if data.startswith(parquet.MAGIC):
-        return converted(read_gauge_table(parquet.split_parquet(data, name), hints), hints)
-    found = _read_text(table_text(data, name), name, hints)
-    return converted(found, hints) if isinstance(found, RawRows) else found
+def read_gauge_bytes(data: bytes, name: str, hints: Hints) -> list[GaugeFile]:
+    """One for each station of the file."""
+    is_parquet = data.startswith(parquet.MAGIC)
+    found = parquet.split_parquet(data, name) if is_parquet else _read_text(table_text(data, name), name, hints)
+    if isinstance(found, Sheet):
+        return [converted(read_gauge_table(sheet, hints), hints) for sheet in sheets_by_station(found, hints)]
+    return [converted(found, hints) if isinstance(found, RawRows) else found]
 
 
-def _read_text(text: str, name: str, hints: Hints) -> RawRows | GaugeFile:
+def _read_text(text: str, name: str, hints: Hints) -> Sheet | RawRows | GaugeFile:
+    if holds_records(text) and '"v"' not in text[:4096]:
+        return split_records(text, name)
     if re.match(r"\s*(\{|\[\s*[{\]])", text[:4096]):
         return read_json(text, name, hints)
     # In CSV, CO-OPS puts its error message where the first row would be.
     if error := re.match(r"(?:Date Time,.*\n)?\s*Error: *(.+)", text[:4096]):
         raise ErrorReply(name, error[1])
-    if raw := read_headerless(text, name, hints):
+    if raw := read_bodc(text, name) or read_headerless(text, name, hints):
         return raw
     header = find_header(text, known_gauge_columns)
     if header is None:
         raise InputError(f"{name}: is not a gauge file of a known kind; a plain table needs columns time and level")
-    return read_gauge_table(split_text(text, name, header), hints)
+    return split_text(text, name, header)
 
 
 def joined_series(files: Sequence[GaugeFile]) -> Series:

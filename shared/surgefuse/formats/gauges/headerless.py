@@ -8,15 +8,19 @@ import numpy as np
 
 from surgefuse.errors import InputError
 from surgefuse.formats.cells.delimited import split_text
-from surgefuse.formats.cells.header import SPACES, Header, split_line
+from surgefuse.formats.cells.header import SPACES, Header, is_value, split_line
 from surgefuse.formats.cells.numbers import read_numbers
-from surgefuse.formats.cells.sheet import shown
+from surgefuse.formats.cells.sheet import column_key
+from surgefuse.formats.gauges.header_fields import HeaderFields
+from surgefuse.formats.gauges.headings import known_gauge_columns
 from surgefuse.formats.gauges.model import Facts, Hints, RawRows
 from surgefuse.formats.gauges.tabular import read_gauge_table
 from surgefuse.gauges.series import Flag, flag_where
 
 _UHSLC_FILL = -32767
-_UHSLC_ROW = r"(1[789]|2\d)\d\d(\.0)?( \d\d?(\.0)?){3} (-?\d+(\.0)?|-?\d\.?\d*e\+?\d+|nan)"
+_UHSLC_BOUNDS = ((1700, 2500), (1, 12), (1, 31), (0, 24))
+_SEPARATORS = (",", ";", "\t", SPACES)
+_TITLE_LINES = 20
 _DATE = r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}"
 _LEVEL = r"([-+]?[\d.,]+|nan)"
 _GESLA_INTERPOLATED, _GESLA_DOUBTFUL, _GESLA_WRONG = 2, 3, 4
@@ -29,15 +33,16 @@ def read_headerless(text: str, name: str, hints: Hints) -> RawRows | None:
     comments = "\n".join(lines[:start])
     if re.search(r"^# *FORMAT VERSION", comments, re.M | re.I) and re.search("gesla|NULL VALUE", comments, re.I):
         return _gesla(text, name, comments, lines[start] if start < len(lines) else "", start)
+    if re.match(r".*LAT *= *\d.*LONG? *= *\d", lines[0]):
+        raise InputError(f"{name}: is in UHSLC's old layout of twelve hours a line; download the station as CSV")
+    if header := _uhslc_header(lines):
+        titled = any(line.strip() and not line.startswith("sep=") for line in lines[: header.line])
+        return _uhslc(text, name, header, hints, titled)
     if start == len(lines) or comments.strip():
         return None
-    for separator in (",", ";", "\t", SPACES):
+    for separator in _SEPARATORS:
         cells = split_line(lines[start], separator)
         row = " ".join(cells).lower()
-        if len(cells) == 5 and re.fullmatch(_UHSLC_ROW, row):
-            return _uhslc(
-                text, name, Header(separator, ("year", "month", "day", "hour", "level"), (), start, start), hints
-            )
         if len(cells) in (2, 3) and re.fullmatch(rf"{_DATE}[ t]\d\d?:[\d:.+\-z]+ {_LEVEL}", row):
             header = Header(separator, ("date", "time", "level")[-len(cells) :], (), start, start)
             if len(cells) == 2 and not re.fullmatch(_LEVEL, cells[1].lower()):
@@ -46,28 +51,45 @@ def read_headerless(text: str, name: str, hints: Hints) -> RawRows | None:
     return None
 
 
-def _uhslc(text: str, name: str, header: Header, hints: Hints) -> RawRows:
+def _uhslc_header(lines: list[str]) -> Header | None:
+    """For rows of year, month, day, hour and a whole number, unless a line above them may name those columns."""
+    for number, line in enumerate(lines[:_TITLE_LINES]):
+        for separator in _SEPARATORS:
+            cells = split_line(line, separator)
+            if line[:1] != "#" and _is_uhslc_row(cells):
+                return Header(separator, ("year", "month", "day", "hour", "level"), (), number, number)
+            # A damaged first row must not be passed over as a title.
+            if known_gauge_columns(list(map(column_key, cells))) > 1 or (
+                len(cells) > 3 and all(map(is_value, cells[1:4]))
+            ):
+                return None
+    return None
+
+
+def _is_uhslc_row(cells: list[str]) -> bool:
+    try:
+        *clock, level = map(float, cells)
+        in_bounds = [
+            low <= at <= high and at.is_integer() for at, (low, high) in zip(clock, _UHSLC_BOUNDS, strict=True)
+        ]
+    except ValueError:
+        return False
+    return all(in_bounds) and (level.is_integer() or bool(np.isnan(level)))
+
+
+def _uhslc(text: str, name: str, header: Header, hints: Hints, titled: bool) -> RawRows:
     raw = read_gauge_table(split_text(text, name, header), replace(hints, column=None))
     raw.kind = "uhslc"
     raw.levels[raw.levels == _UHSLC_FILL] = np.nan
     # The layout implies millimetres and UTC, but the file does not state them, so a flag may overrule either.
-    raw.units = None if hints.units else "mm"
-    raw.zone = None if hints.zone else timezone(timedelta(0))
+    # A title may say otherwise in words that are not understood.
+    raw.units = None if hints.units or titled else "mm"
+    raw.zone = None if hints.zone or titled else timezone(timedelta(0))
     return raw
 
 
 def _gesla(text: str, name: str, comments: str, first_row: str, start: int) -> RawRows:
-    def field(label: str) -> str | None:
-        found = re.search(rf"^# *{label}[ \t]+(\S.*)$", comments, re.M | re.I)
-        return found[1].strip() if found else None
-
-    def number(label: str, limit: float) -> float | None:
-        if (value := field(label)) is None:
-            return None
-        if not re.fullmatch(r"[-+]?\d+\.?\d*", value, re.ASCII) or abs(float(value)) > limit:
-            raise InputError(f"{name}: the header's {label} is {shown(value)}; correct it")
-        return float(value)
-
+    fields = HeaderFields(name, comments, "# *{}")
     width = max(5, len(first_row.split()))
     headings = ["date", "time", "level", "QC flag", *(f"column {index + 1}" for index in range(4, width))]
     # Files with a tide or residual column keep the use flag further right.
@@ -76,7 +98,7 @@ def _gesla(text: str, name: str, comments: str, first_row: str, start: int) -> R
     sheet = split_text(text, name, Header(SPACES, tuple(headings), (), start, start))
     raw = read_gauge_table(sheet, Hints())
     quality, used = read_numbers(sheet, 3, whole=True), read_numbers(sheet, use, whole=True)
-    absent = (raw.levels == (number("NULL VALUE", 1e9) or -99.9999)) | (quality > _GESLA_WRONG)
+    absent = (raw.levels == (fields.number("NULL VALUE", 1e9) or -99.9999)) | (quality > _GESLA_WRONG)
     rejected = ((quality == _GESLA_WRONG) | (used != 1)) & ~absent
     raw.levels[absent | rejected] = np.nan
     raw.flags = flag_where(quality == _GESLA_INTERPOLATED, Flag.INFERRED)
@@ -84,10 +106,11 @@ def _gesla(text: str, name: str, comments: str, first_row: str, start: int) -> R
     raw.notes = [f"{rejected.sum():,} values that GESLA marks as not for use were read as missing"] * bool(
         rejected.any()
     )
-    lon, hours, datum = number("LONGITUDE", 360), number("TIME ZONE HOURS", 14), field("DATUM INFORMATION") or ""
-    lon = lon - 360 if lon is not None and lon > 180 else lon
+    hours, datum = fields.number("TIME ZONE HOURS", 14), fields.text("DATUM INFORMATION") or ""
     raw.kind, raw.units = "gesla", "m"
-    raw.facts = Facts(field("SITE CODE"), field("SITE NAME"), lon, number("LATITUDE", 90))
+    raw.facts = Facts(
+        fields.text("SITE CODE"), fields.text("SITE NAME"), fields.longitude(), fields.number("LATITUDE", 90)
+    )
     raw.zone = None if hours is None else timezone(timedelta(hours=hours))
     raw.datum = (
         datum[:100] if re.search(r"[a-z]", datum, re.I) and not re.match("un(known|spec)", datum, re.I) else None

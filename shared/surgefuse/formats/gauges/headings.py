@@ -20,7 +20,7 @@ _ROLES = {
     "preliminary": "preliminary preliminarywaterlevel",
     "predicted": "predicted prediction predictions predictedwaterlevel",
     "level": "waterlevel sealevel level wl observed observedwaterlevel observedsealevel watersurfaceelevation "
-    "waterheight gageheight gaugeheight seasurfaceheight",
+    "waterheight gageheight gaugeheight seasurfaceheight wlvalue twl totalwaterlevel",
     "vague_level": "height elevation elev value v zeta ssh stage slev",
     "quality": "quality q qc status",
     "station": "station stationid site siteid siteno gauge",

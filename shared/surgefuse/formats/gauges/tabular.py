@@ -5,38 +5,70 @@ from dataclasses import replace
 from datetime import UTC
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from surgefuse.arrays import Bools, Floats, Ints
+from surgefuse import limits
+from surgefuse.arrays import Floats, Ints
 from surgefuse.errors import InputError
 from surgefuse.formats.cells.labels import read_labels
 from surgefuse.formats.cells.numbers import blank_cells, holds_numbers, read_numbers
 from surgefuse.formats.cells.sheet import Sheet, as_mask, column_key, matching, shown
 from surgefuse.formats.cells.zones import zone_named
 from surgefuse.formats.gauges.clock import read_clock
+from surgefuse.formats.gauges.coops_flags import source_flags, with_flags_unpacked
 from surgefuse.formats.gauges.headings import Heading, parse_heading
 from surgefuse.formats.gauges.model import Facts, Hints, RawRows
 from surgefuse.formats.table import LAT, LON, typed_table
 from surgefuse.formats.units import unit_symbol
-from surgefuse.gauges.series import Flag, flag_where
+from surgefuse.gauges.series import Flag
+from surgefuse.geo import great_circle_km
 
 Roles = dict[str, list[int]]
 
+SAME_PLACE_KM = 1.0
+_OTHER_QUANTITY = re.compile(r"temp|press|wind|speed|gust|salin|conduct|discharge|flow|rain|precip|wave|humid")
 
-def read_gauge_table(sheet: Sheet, hints: Hints) -> RawRows:
+
+def sheets_by_station(sheet: Sheet, hints: Hints) -> list[Sheet]:
+    """The rows of each station that the table names, or of the one that `hints` picks from several."""
+    column = _roles(sheet, hints)[1].get("station", [None])[0]
+    if column is None or len((labels := read_labels(sheet, column).dictionary_encode()).dictionary) <= 1:
+        return [sheet]
+    sheet.refuse(column, as_mask(labels.is_null()), "names no station; fill it in or delete the row")
+    stations, which = labels.dictionary.to_pylist(), labels.indices.to_numpy()
+    if hints.station is not None:
+        if hints.station not in stations:
+            raise InputError(
+                f"{sheet.name}: holds stations {shown(', '.join(stations))}; choose one, or leave out --station"
+            )
+        return [sheet.rows(which == stations.index(hints.station))]
+    limits.require_within(len(stations), limits.STATIONS_A_CALL, f"{sheet.name}: stations")
+    return [
+        replace(sheet, columns=tuple(cells.take(rows) for cells in sheet.columns), lines=sheet.lines[rows])
+        for rows in np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+    ]
+
+
+def _roles(sheet: Sheet, hints: Hints) -> tuple[list[Heading], Roles]:
     headings = [parse_heading(key, sheet.unit_below(index)) for index, key in enumerate(sheet.keys)]
     roles: Roles = {}
-    for index, heading in enumerate(headings):
-        is_chosen = hints.column is not None and column_key(hints.column) == column_key(sheet.headings[index])
-        roles.setdefault("chosen" if is_chosen else heading.role or "other", []).append(index)
+    for index, (key, heading) in enumerate(zip(sheet.keys, headings, strict=True)):
+        role = "month" if key == "mm" and index and headings[index - 1].role == "year" else heading.role
+        is_chosen = hints.column is not None and column_key(hints.column) == key
+        roles.setdefault("chosen" if is_chosen else role or "other", []).append(index)
+    return headings, roles
+
+
+def read_gauge_table(sheet: Sheet, hints: Hints) -> RawRows:
+    """A table of one station."""
+    sheet = with_flags_unpacked(sheet)
+    headings, roles = _roles(sheet, hints)
     if not len(sheet.lines):
         raise InputError(f"{sheet.name}: has a header but no rows; export it again")
-    sheet, station = _one_station(sheet, roles, hints)
+    station = next(filter(None, _stated(sheet, roles, "station")), None)
     sheet, time_columns, times = read_clock(sheet, roles, hints.date_order)
     level_columns, kind, notes = _level_columns(sheet, roles, time_columns, hints)
     levels, flags = _levels(sheet, level_columns, headings)
-    flags |= _source_flags(sheet, roles, ~np.isnan(levels))
+    flags |= source_flags(sheet, roles.get("quality", []), ~np.isnan(levels))
 
     raw = RawRows(kind, sheet, time_columns[0], times, levels, flags, _facts(sheet, roles, station), notes=notes)
     units = [headings[index].units for index in level_columns] + _stated(sheet, roles, "units")
@@ -52,18 +84,6 @@ def read_gauge_table(sheet: Sheet, hints: Hints) -> RawRows:
     return raw
 
 
-def _one_station(sheet: Sheet, roles: Roles, hints: Hints) -> tuple[Sheet, str | None]:
-    if "station" not in roles:
-        return sheet, None
-    labels = read_labels(sheet, roles["station"][0])
-    stations = labels.drop_null().unique().to_pylist()
-    if len(stations) <= 1:
-        return sheet, next(iter(stations), None)
-    if hints.station not in stations:
-        raise InputError(f"{sheet.name}: holds stations {shown(', '.join(stations))}; choose one with --station")
-    return sheet.rows(as_mask(pc.equal(labels, hints.station))), hints.station
-
-
 def _level_columns(sheet: Sheet, roles: Roles, times: list[int], hints: Hints) -> tuple[list[int], str, list[str]]:
     """The columns that hold levels, best first; the file's kind; and notes."""
     is_api = "date_time" in sheet.keys and ("sigma" in sheet.keys or "prediction" in sheet.keys)
@@ -77,11 +97,19 @@ def _level_columns(sheet: Sheet, roles: Roles, times: list[int], hints: Hints) -
             return roles["predicted"][:1], "coops-predictions" if is_api else "tide-predictions", []
         found = [i for i in roles.get("other", []) if i not in times and len(sheet.headings) == len(times) + 1]
         found = [index for index in found if holds_numbers(sheet.columns[index])]
+        found = [index for index in found if not _OTHER_QUANTITY.search(sheet.keys[index])]
         notes = [f"column {shown(sheet.headings[index])} was read as the water level" for index in found]
     if len(found) != 1:
         problem = "more than one column of water levels" if found else "no column of water levels"
         raise InputError(f"{sheet.name}: {problem} among {sheet.listing()}; name one with --column")
-    unread = [heading for heading in sheet.headings if re.search(r"flag|\bqc|qc\b", heading, re.I)]
+    if re.search("surge|residual", sheet.keys[found[0]]):
+        notes.append(f"if column {shown(sheet.headings[found[0]])} leaves out the tide, add it with --without-tide")
+    understood = [index for index in roles.get("quality", []) if matching(sheet.columns[index], "[pv]?").all()]
+    unread = [
+        heading
+        for index, heading in enumerate(sheet.headings)
+        if index not in understood and re.search(r"flag|\bqc|qc\b", heading, re.I)
+    ]
     notes += [f"column {shown(heading)} is not interpreted: its codes are not known" for heading in unread]
     return found, "coops-csv" if is_api else "gauge-table", notes
 
@@ -95,28 +123,6 @@ def _levels(sheet: Sheet, columns: list[int], headings: list[Heading]) -> tuple[
         levels[fresh] = values[fresh]
         flags[fresh] = {"verified": Flag.VERIFIED, "preliminary": Flag.PRELIMINARY}.get(headings[column].role or "", 0)
     return levels, flags
-
-
-def _source_flags(sheet: Sheet, roles: Roles, present: Bools) -> Ints:
-    """CO-OPS's flags. The first counts outliers in a preliminary row, and means "inferred" in a verified one."""
-    cells = dict(zip(sheet.keys, sheet.columns, strict=True))
-
-    def raised(*keys: str) -> Bools:
-        flagged = [as_mask(pc.is_in(cells[key], pa.array(["1", "1.0"]))) for key in keys if key in cells]
-        return np.any([np.zeros(len(present), bool), *flagged], axis=0) & present
-
-    verified = preliminary = np.zeros(len(present), bool)
-    for column in roles.get("quality", []):
-        verified = verified | matching(sheet.columns[column], "v|verified")
-        preliminary = preliminary | matching(sheet.columns[column], "p|preliminary|provisional")
-    flags = flag_where(verified & ~preliminary, Flag.VERIFIED) | flag_where(preliminary, Flag.PRELIMINARY)
-    if "sigma" not in cells:
-        return flags
-    # Hourly heights are published only once verified, so they have no quality column.
-    if "i" in cells and "quality" not in roles:
-        flags |= flag_where(present, Flag.VERIFIED)
-    inferred = raised("i") | (raised("o_or_i_for_verified", "o") & verified)
-    return flags | flag_where(inferred, Flag.INFERRED) | flag_where(raised("f", "r", "l"), Flag.DOUBTED)
 
 
 def _stated(sheet: Sheet, roles: Roles, role: str) -> list[str | None]:
@@ -138,7 +144,13 @@ def _facts(sheet: Sheet, roles: Roles, station: str | None) -> Facts:
     headings = list(sheet.headings)
     headings[roles["lon"][0]], headings[roles["lat"][0]] = "lon", "lat"
     position = typed_table(replace(sheet.rows(placed), headings=tuple(headings)), (LON, LAT))
-    return Facts(station, lon=position["lon"][0].as_py(), lat=position["lat"][0].as_py())
+    lon, lat = position["lon"].to_numpy(), position["lat"].to_numpy()
+    if (moved := great_circle_km(lon, lat, lon[0], lat[0]) > SAME_PLACE_KM).any():
+        raise InputError(
+            f"{sheet.rows(placed).place(int(moved.argmax()))}: the position is not that of the first row; "
+            "name each row's gauge in a column station, or if these are high-water marks, use `marks add`"
+        )
+    return Facts(station, lon=float(lon[0]), lat=float(lat[0]))
 
 
 def _note_zone(raw: RawRows, time_headings: list[tuple[str, Heading]]) -> None:

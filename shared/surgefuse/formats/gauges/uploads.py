@@ -40,14 +40,22 @@ def uploads(files: Sequence[GaugeFile], station: str | None, status: Flag | None
             raise InputError(f"{file.name}: does not say its station; pass --station")
     if status:
         files = [replace(file, series=file.series.with_status(status)) for file in files]
-    ids = sorted({own for file in files if (own := _own_id(file))})
+    groups = by_station(files)
+    ids = sorted(filter(None, groups))
     if station is None:
-        return [_upload(own, [file for file in files if _own_id(file) == own]) for own in ids]
+        return [_upload(own, groups[own]) for own in ids]
     if len(ids) <= 1:
         return [_upload(station, files)]
     if station not in ids or not all(map(_own_id, files)):
         raise InputError(f"the files are of stations {shown(', '.join(ids))}; leave out --station, or give one's files")
-    return [_upload(station, [file for file in files if _own_id(file) == station])]
+    return [_upload(station, groups[station])]
+
+
+def by_station(files: Sequence[GaugeFile]) -> dict[str | None, list[GaugeFile]]:
+    groups: dict[str | None, list[GaugeFile]] = {}
+    for file in files:
+        groups.setdefault(_own_id(file), []).append(file)
+    return groups
 
 
 def _own_id(file: GaugeFile) -> str | None:
@@ -72,6 +80,7 @@ def file_notes(files: Sequence[GaugeFile]) -> list[str]:
     for file in files:
         for note in file.notes:
             about.setdefault(note, []).append(file.name)
+    about = {note: list(dict.fromkeys(names)) for note, names in about.items()}
     more = {note: f" and {len(names) - 1} more" if len(names) > 1 else "" for note, names in about.items()}
     return [f"{names[0]}{more[note]}: {note}" for note, names in about.items()]
 

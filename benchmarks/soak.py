@@ -5,6 +5,7 @@ import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,63 +14,87 @@ import pyarrow as pa
 
 from benchmarks.report import print_table
 from surgefuse.client import Client
+from surgefuse.client.operations import Watch
+from surgefuse.errors import UnavailableError
+from surgefuse.messages.positions import Positions, covers, from_token
 from tests.support.kafka import KafkaCluster
 from tests.support.processes import SplitStack
 from tests.support.scenario import START, STUDY, Scenario, readings, settled_products
 
 STEP_SECONDS = 360
 CALLS_PER_STEP = 8
+HISTORY_STEPS, TIDE_STEPS, STORM_STEPS = 250, 124.2, 200
 
 
 class Soak:
     """Gauges report in groups, as through a network's gateway, on a fixed timetable. Latency runs from when due.
 
-    Each group has one gauge in the storm, so every call moves the fused field. The rest are off the mesh.
+    Each group has one gauge in a rising storm, so every call moves the fused field. The rest are tidal, off the mesh.
     """
 
     def __init__(self, client: Client, scenario: Scenario, gauges: int, speed: float, seconds: float) -> None:
-        self._client, self._seconds = client, seconds
+        self._client, self._gauges, self._seconds = client, gauges, seconds
         self._gap = STEP_SECONDS / speed / CALLS_PER_STEP
-        self._names = np.array([f"s{gauge}" for gauge in range(gauges)])
         self._lon, self._lat = np.full(gauges, -75.0), np.linspace(25, 45, gauges)
-        self._peak_m = np.full(gauges, 0.5)
         nodes = np.resize(scenario.mark_nodes, CALLS_PER_STEP)
         self._lon[:CALLS_PER_STEP], self._lat[:CALLS_PER_STEP] = scenario.mesh.lon[nodes], scenario.mesh.lat[nodes]
-        self._peak_m[:CALLS_PER_STEP] = scenario.truth[nodes]
-        self.latencies: dict[str, list[float]] = {"acknowledged": [], "station's products": [], "fused field": []}
+        self._peak_m = scenario.truth[nodes]
+        self._awaiting_field: list[tuple[Positions, float]] = []
+        self._fields: list[tuple[Positions, float]] = []
+        self._latencies: dict[str, list[float]] = {"acknowledged": [], "station's maxima read back": []}
         self.sent, self.done = 0, threading.Event()
 
-    def _readings(self, call: int) -> pa.Table:
-        step, first = divmod(call, CALLS_PER_STEP)
-        group = slice(first, None, CALLS_PER_STEP)
-        levels = self._peak_m[group] * np.exp(-(((step - 120) / 60) ** 2))
-        table = readings(np.full(len(levels), int(START.timestamp()) + step * STEP_SECONDS), levels)
-        for name, column in {"station": self._names, "lon": self._lon, "lat": self._lat}.items():
-            table = table.append_column(name, pa.array(column[group]))
-        return table
+    def _readings(self, gauge: np.ndarray, step: np.ndarray) -> pa.Table:
+        gauge, step = (each.ravel() for each in np.broadcast_arrays(gauge, step))
+        storm = self._peak_m[gauge % CALLS_PER_STEP] * (step + HISTORY_STEPS) / (STORM_STEPS + HISTORY_STEPS)
+        levels = np.where(gauge < CALLS_PER_STEP, storm, 0.5 * np.sin(2 * np.pi * step / TIDE_STEPS + gauge))
+        table = readings(int(START.timestamp()) + step * STEP_SECONDS, levels)
+        columns = {"station": [f"s{each}" for each in gauge], "lon": self._lon[gauge], "lat": self._lat[gauge]}
+        return pa.table(dict(zip(table.column_names, table.columns, strict=True)) | columns)
+
+    def send_history(self) -> None:
+        table = self._readings(np.arange(self._gauges)[:, None], np.arange(-HISTORY_STEPS, 0))
+        self._client.gauges.add_network(table, datum="MSL")
 
     def _send(self, table: pa.Table, due: float, probe: bool) -> None:
         receipt = self._client.gauges.add_network(table, datum="MSL")
-        self.latencies["acknowledged"].append(time.monotonic() - due)
+        self._latencies["acknowledged"].append(time.monotonic() - due)
+        self._awaiting_field.append((from_token(receipt.token), due))
         if probe:
             self._client.gauges.maxima(table["station"][-1].as_py(), all_years=True, after=receipt)
-            self.latencies["station's products"].append(time.monotonic() - due)
-            self._client.fields.field(STUDY, "ahead", freshness="provisional", after=receipt)
-            self.latencies["fused field"].append(time.monotonic() - due)
+            self._latencies["station's maxima read back"].append(time.monotonic() - due)
+
+    def _watch(self, updates: Watch) -> None:
+        with suppress(UnavailableError):
+            for update in updates:
+                if update.lineage.name == "ahead":
+                    self._fields.append((update.lineage.inputs, time.monotonic()))
 
     def run(self) -> None:
-        began, calls = time.monotonic(), []
         try:
-            with ThreadPoolExecutor(64) as senders:
+            with ThreadPoolExecutor(64) as threads, self._client.operations.watch(["fields"]) as updates:
+                threads.submit(self._watch, updates)
+                began, calls = time.monotonic(), []
                 for call in range(int(self._seconds / self._gap)):
-                    due, table = began + call * self._gap, self._readings(call)
+                    step, first = divmod(call, CALLS_PER_STEP)
+                    table = self._readings(np.arange(first, self._gauges, CALLS_PER_STEP), np.array(step))
+                    due = began + call * self._gap
                     time.sleep(max(0.0, due - time.monotonic()))
-                    calls.append(senders.submit(self._send, table, due, probe=call % 3 == 0))
+                    calls.append(threads.submit(self._send, table, due, probe=call % 3 == 0))
                     self.sent += len(table)
-            for each in calls:
-                each.result()
+                for each in calls:
+                    each.result()
+                self._client.fields.field(STUDY, "ahead")
         finally:
             self.done.set()
+
+    def latencies(self) -> dict[str, list[float]]:
+        """A field counts once it is announced with the whole call among its inputs."""
+        announced = [
+            next((seen - due for inputs, seen in self._fields if covers(inputs, written)), None)
+            for written, due in self._awaiting_field
+        ]
+        return self._latencies | {"fused field announced": [each for each in announced if each is not None]}
 
 
 def main() -> None:
@@ -87,11 +112,12 @@ def main() -> None:
     ):
         scenario = Scenario()
         scenario.load(client)
+        soak = Soak(client, scenario, arguments.gauges, arguments.speed, 60 * arguments.minutes)
+        soak.send_history()
         settled_products(client)
         processes = {name: psutil.Process(server.process.pid) for name, server in stack.servers.items()}
         processes |= {f"broker {node}": psutil.Process(each.pid) for node, each in cluster.processes.items()}
         cpu_before = {name: sum(process.cpu_times()[:2]) for name, process in processes.items()}
-        soak = Soak(client, scenario, arguments.gauges, arguments.speed, 60 * arguments.minutes)
         running, memory = background.submit(soak.run), []
         while not soak.done.wait(2):
             memory.append([process.memory_info().rss / 2**20 for process in processes.values()])
@@ -99,9 +125,10 @@ def main() -> None:
         sent = soak.sent
         cpu_ms = [1000 * (sum(each.cpu_times()[:2]) - cpu_before[name]) / sent for name, each in processes.items()]
         stored = sum(row["readings"] for row in client.gauges.stations().table.to_pylist() if row["station"][0] == "s")
+    stored -= HISTORY_STEPS * arguments.gauges
     print_table(
         f"Milliseconds from a reading being due; {sent:,} sent and {stored:,} stored",
-        ([until, len(times), *(1000 * np.percentile(times, [50, 99]))] for until, times in soak.latencies.items()),
+        ([until, len(times), *(1000 * np.percentile(times, [50, 99]))] for until, times in soak.latencies().items()),
         ("Until", "Samples", "p50", "p99"),
     )
     fifths = np.array([part.mean(axis=0) for part in np.array_split(np.array(memory), 5)]).T

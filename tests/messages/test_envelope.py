@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from surgefuse.bus.view import View
 from surgefuse.errors import InputError
-from surgefuse.messages.envelope import Message, content_digest, decode, encode
+from surgefuse.messages.envelope import Message, decode, encode
 from surgefuse.messages.positions import from_token, to_token
 from surgefuse.messages.tables import BATCH_BYTES, from_ipc, split_rows, to_ipc
 from tests.support.toy_stream import NUMBERS, numbers, open_toy_log
@@ -75,7 +75,7 @@ def test_rows_of_uneven_size_are_split_within_the_budget():
 def test_the_digest_follows_the_content_and_not_its_chunking():
     values = np.arange(300_000.0)
     whole, chunked = numbers("a", "x", values), numbers("b", "y", pa.chunked_array([values[:7], values[7:]]))
-    assert content_digest(whole) == content_digest(chunked) != content_digest(numbers("a", "x", values + 1e-9))
+    assert whole.digest == chunked.digest != numbers("a", "x", values + 1e-9).digest
 
 
 def test_joined_tokens_stand_for_all_their_writes():

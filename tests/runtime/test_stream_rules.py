@@ -80,7 +80,7 @@ def test_corrections_and_withdrawals_reach_the_product(toy):
 
 def test_bad_messages_become_dead_letters_and_can_be_replayed(toy):
     toy.refuse_name = "early"
-    toy.log.append([replace(encode([numbers("a", "x", [1.0])])[0], value=b"not arrow")])
+    toy.log.append([replace(encode([numbers("a", "x", [1.0])])[0], value=b"not arrow", header=None)])
     toy.log.write([numbers("a", "early", [10.0] * 200_000)])
     toy.log.write([numbers("a", "x", [1.0])])
     assert toy.total("a").meta.value == 1

@@ -14,7 +14,6 @@ from surgefuse.formats.adcirc.peaks import require_plausible
 from surgefuse.formats.cells.sheet import column_key
 from surgefuse.formats.runs import NOTES_OF_A_DESIGN
 from surgefuse.messages.documents import Document
-from surgefuse.messages.envelope import content_digest
 from surgefuse.messages.studies import PEAKS, RUNS, RunMeta, run_name, runs_table
 from surgefuse.messages.tables import conform
 from surgefuse.products.studies import Study, study_runs
@@ -66,7 +65,7 @@ def changes(view: View, study: Study, documents: Sequence[Document[RunMeta]]) ->
     for run in sent.values():
         _require_same_columns(study, run, usual)
     require_bounded_inputs(study, usual.values)
-    return [each for each in documents if each.name not in stored or stored[each.name].digest != content_digest(each)]
+    return [each for each in documents if each.name not in stored or stored[each.name].digest != each.digest]
 
 
 def _require_same_columns(study: Study, run: RunMeta, usual: RunMeta) -> None:

@@ -19,7 +19,6 @@ from surgefuse.errors import InputError
 from surgefuse.formats.adcirc import read_peaks
 from surgefuse.formats.runs import ListedRun, read_runs
 from surgefuse.messages.documents import Document
-from surgefuse.messages.envelope import content_digest
 from surgefuse.messages.studies import ADCIRC_INGEST, RUNS, STUDIES, RunMeta, run_name
 from surgefuse.products.studies import Study, require_study
 from surgefuse.runtime.service import Context
@@ -155,7 +154,7 @@ class FolderWatch:
 
 def _ever_stored(view: View, document: Document[RunMeta]) -> bool:
     try:
-        view.find(RUNS, document.name, content_digest(document))
+        view.find(RUNS, document.name, document.digest)
     except SupersededError:
         return False
     return True

@@ -13,7 +13,7 @@ from surgefuse.footprint import ModelField, Options
 from surgefuse.gauges.datums import datum_name
 from surgefuse.gauges.series import iso_time
 from surgefuse.messages.documents import Document, require_name
-from surgefuse.messages.envelope import content_digest, first_complaint
+from surgefuse.messages.envelope import first_complaint
 from surgefuse.messages.fields import EVENTS, GRID_TABLES, MARK_COLUMNS, MARKS, EventMeta, MarksMeta, check_marks
 from surgefuse.messages.tables import conform
 from surgefuse.products.forecasts import checked_draws
@@ -126,7 +126,7 @@ def add_marks(view: View, request: AddMarksRequest, table: pa.Table) -> Write:
     document = Document(
         MARKS, study.name, "", meta, {"marks": table.sort_by([(n, "ascending") for n in table.column_names])}
     )
-    document = replace(document, name=content_digest(document)[:24])
+    document = replace(document, name=document.digest[:24])
     others = [entry for entry in earlier if entry.name != document.name]
     kept = [] if request.replace else [(entry.meta, entry.table("marks")) for entry in others]
     limits.require_within(len(table) + sum(len(rows) for _, rows in kept), MOST_MARKS, "marks of one event")

@@ -35,7 +35,7 @@ class EmbeddedLog(Log):
                 name = shard(message.topic.name, 0)
                 offset = ends.get(name, self.store.positions.get(name, 0))
                 ends[name] = offset + 1
-                stretches.append(Stretch(message.topic, 0, offset, offset + 1, [(offset, message.value)]))
+                stretches.append(Stretch.of_own(message, 0, offset))
             # Progress is worked out anew at every start, so it is not worth a wait for the disk.
             durable = any(message.topic.retention is not Retention.LAST_MESSAGE for message in messages)
             self.store.extend(stretches, durable)

@@ -9,7 +9,7 @@ from typing import Any
 
 from surgefuse.errors import InputError
 from surgefuse.messages.documents import Retention, Topic
-from surgefuse.messages.envelope import Header, decode
+from surgefuse.messages.envelope import Header, decode, decode_header
 
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS parts (
@@ -30,11 +30,17 @@ logger = logging.getLogger(__name__)
 
 
 def index_message(
-    db: sqlite3.Connection, topic: Topic[Any], shard: str, offset: int, value: bytes, belongs: Callable[[str], bool]
+    db: sqlite3.Connection,
+    topic: Topic[Any],
+    shard: str,
+    offset: int,
+    value: bytes,
+    own_header: bytes | None,
+    belongs: Callable[[str], bool],
 ) -> str | None:
     """Index one message. Returns its key if it completes a write, which only then becomes visible."""
     try:
-        header = decode(topic, value)
+        header = decode_header(topic, own_header) if own_header else decode(topic, value)
         if topic.retention is not Retention.LAST_MESSAGE and not belongs(header.key):
             raise InputError(f"key {header.key!r} belongs on another partition; use Kafka's murmur2 partitioner")
         header.write = header.write or f"@{offset}"

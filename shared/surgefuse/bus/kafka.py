@@ -15,7 +15,7 @@ from surgefuse.bus.kafka_reader import KafkaReader
 from surgefuse.bus.log import Commit, Log, OnAssignment, lock_folder
 from surgefuse.bus.store import Store, Stretch
 from surgefuse.errors import InputError, UnavailableError
-from surgefuse.messages.documents import Retention, Topic
+from surgefuse.messages.documents import Topic
 from surgefuse.messages.envelope import Message
 from surgefuse.messages.flow import Flow, Topology
 from surgefuse.messages.positions import Positions, shard, split_shard
@@ -88,11 +88,10 @@ class KafkaLog(Log):
         # A retried batch that the broker had already taken may come back without its offset.
         if any(offset < 0 for _, _, offset in placed):
             return self.ends({shard(message.topic.name, number) for message, number, _ in placed})
-        # Keeping a copy of what it made saves a worker from fetching it back.
-        with suppress(UnavailableError):
-            made = [place for place in placed if place[0].topic.retention is not Retention.FOR_GOOD]
-            if made:
-                self.store.extend([Stretch(sent.topic, p, at, at + 1, [(at, sent.value)]) for sent, p, at in made])
+        # Keeping a copy of what it made saves a replica from fetching and checking it again.
+        if made := [Stretch.of_own(message, number, offset) for message, number, offset in placed if message.header]:
+            with suppress(UnavailableError):
+                self.store.extend(made)
         return {shard(message.topic.name, number): offset + 1 for message, number, offset in placed}
 
     @contextmanager

@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 from surgefuse.bus import index
 from surgefuse.errors import InputError, UnavailableError
 from surgefuse.messages.documents import Topic
+from surgefuse.messages.envelope import Message
 from surgefuse.messages.positions import Positions, shard
 
 FORMAT_VERSION = 1
@@ -34,6 +35,12 @@ class Stretch:
     start: int
     end: int
     messages: Sequence[tuple[int, bytes]]
+    own_header: bytes | None = None
+
+    @classmethod
+    def of_own(cls, message: Message, partition: int, offset: int) -> "Stretch":
+        """One message that this process has just written."""
+        return cls(message.topic, partition, offset, offset + 1, [(offset, message.value)], message.header)
 
 
 class Store:
@@ -88,6 +95,9 @@ class Store:
                     if stretch.start <= known < stretch.end:
                         changes |= self._insert(db, stretch, name, known)
                         positions[name] = stretch.end
+                db.executemany(
+                    "INSERT OR REPLACE INTO positions VALUES (?, ?)", positions.items() - self.positions.items()
+                )
             if positions != self.positions:
                 self.positions = positions
                 for listener in self._listeners:
@@ -104,8 +114,7 @@ class Store:
         for offset, value in stretch.messages:
             if offset >= known:
                 db.execute("INSERT INTO messages VALUES (?, ?, ?)", (name, offset, value))
-                keys.add(index.index_message(db, stretch.topic, name, offset, value, belongs))
-        db.execute("INSERT OR REPLACE INTO positions VALUES (?, ?)", (name, stretch.end))
+                keys.add(index.index_message(db, stretch.topic, name, offset, value, stretch.own_header, belongs))
         return {(stretch.topic.name, key) for key in keys if key is not None}
 
     def listen(self, listener: Listener) -> None:

@@ -1,6 +1,6 @@
 """A snapshot of the log: the only way in which handlers and queries read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
@@ -57,8 +57,11 @@ class View:
 
     def latest(self, topic: Topic[M], key: str | None = None) -> dict[str, Entry[M]]:
         """`get` for every name, in name order, so that the order of arrival leaves no trace."""
-        named = groupby(self.slots(topic, key=key), lambda entry: entry.name)
-        return {name: entry for name, slots in named if (entry := self._choose(list(slots))) is not None}
+        return {entry.name: entry for entry in self._chosen(self.slots(topic, key=key))}
+
+    def _chosen(self, slots: Iterable[Entry[M]]) -> list[Entry[M]]:
+        named = groupby(slots, lambda entry: (entry.key, entry.name))
+        return [entry for _, versions in named if (entry := self._choose(list(versions))) is not None]
 
     def find(self, topic: Topic[M], name: str, digest: str, key: str | None = None) -> Entry[M]:
         """The very document that a product says it was made from."""
@@ -74,7 +77,13 @@ class View:
 
     def everywhere(self, topic: Topic[M]) -> list[Entry[M]]:
         """`latest` of every key, in key and name order."""
-        return [entry for key in self.keys(topic) for entry in self.latest(topic, key).values()]
+        sql = (
+            f"SELECT {COLUMNS}, max(offset) FROM documents INDEXED BY documents_by_name "
+            "WHERE shard = ? AND offset < ? GROUP BY key, name, settled"
+        )
+        rows = (row for place in self._ends(self._log.shards([topic])).items() for row in self.store.query(sql, place))
+        slots = (Entry(self.store, topic, *row[:-1]) for row in rows)
+        return self._chosen(sorted(slots, key=lambda slot: (slot.key, slot.name, slot.settled)))
 
     def cursor(self, topic: Topic[Any], key: str | None = None, all_keys: bool = False) -> Positions:
         """Where `history` with the same arguments ends. Pass it as `after` to a later view to read on."""

@@ -1,9 +1,12 @@
 """Topics and the documents that they hold: named Arrow tables with a little JSON beside them."""
 
+import hashlib
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import Enum
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import pyarrow as pa
@@ -11,6 +14,7 @@ from pydantic import BaseModel, ConfigDict
 
 from surgefuse import limits
 from surgefuse.errors import InputError
+from surgefuse.messages.tables import split_rows
 
 
 class Meta(BaseModel):
@@ -91,6 +95,28 @@ class Document(Generic[M]):
     meta: M | None
     tables: Mapping[str, pa.Table] = field(default_factory=dict)
     stamp: Stamp | None = None
+
+    @cached_property
+    def meta_json(self) -> dict[str, Any] | None:
+        return None if self.meta is None else self.meta.model_dump(mode="json")
+
+    @cached_property
+    def batches(self) -> list[tuple[str, pa.RecordBatch]]:
+        """Each table's name with its rows, in pieces that fit a message."""
+        return [(name, batch) for name, table in self.tables.items() for batch in split_rows(table)]
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for equal contents, whenever and wherever they were written."""
+        digest = hashlib.sha256(json.dumps(self.meta_json, sort_keys=True).encode())
+        if self.stamp is not None:
+            described = {"lineage": {"model", "settings", "units", "datum"}, "problem": {"kind", "message"}}
+            digest.update(self.stamp.model_dump_json(include=described).encode())
+        for name, batch in self.batches:
+            schema = batch.schema
+            digest.update(f"{name}{schema.names}{schema.types}".encode())
+            digest.update(batch.serialize())
+        return digest.hexdigest()[:32]
 
 
 def require_name(name: str, what: str) -> str:

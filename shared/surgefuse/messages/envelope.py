@@ -1,9 +1,8 @@
 """Documents as log messages. Each message is one Arrow IPC batch under 1 MB, with a header in its schema."""
 
-import hashlib
 import json
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,25 +45,17 @@ class Header(BaseModel):
 
 @dataclass(frozen=True)
 class Message:
-    """`slot` is the Kafka key: compaction keeps the last message of each slot. `partition` overrides the key's."""
+    """`slot` is the Kafka key: compaction keeps the last message of each slot. `partition` overrides the key's.
+
+    `header` repeats the one in `value` where `encode` has checked the rows, so that they need not be read back.
+    """
 
     topic: Topic[Any]
     key: str
     slot: bytes
     value: bytes
     partition: int | None = None
-
-
-def content_digest(document: Document[Any]) -> str:
-    """Equal for equal contents, whenever and wherever they were written."""
-    digest = hashlib.sha256(json.dumps(_meta_json(document), sort_keys=True).encode())
-    if document.stamp is not None:
-        described = {"lineage": {"model", "settings", "units", "datum"}, "problem": {"kind", "message"}}
-        digest.update(document.stamp.model_dump_json(include=described).encode())
-    for name, batch in _batches(document):
-        digest.update(f"{name}{batch.schema.names}{batch.schema.types}".encode())
-        digest.update(batch.serialize())
-    return digest.hexdigest()[:32]
+    header: bytes | None = None
 
 
 def encode(documents: Sequence[Document[Any]], partition: int | None = None) -> list[Message]:
@@ -77,10 +68,11 @@ def encode(documents: Sequence[Document[Any]], partition: int | None = None) -> 
     for index, (header, batch) in enumerate(parts):
         header.write, header.index, header.count = write, index, len(parts)
         _check(topic, header, batch)
-        value = _wrap(header, batch)
+        text = _header_text(header)
+        value = _wrap(text, batch)
         limits.require_within(len(value), MESSAGE_BYTES, f"{topic.name} {header.name!r}: bytes in one message")
         slot = key if topic.retention is Retention.FOR_GOOD else json.dumps([key, header.name, settled, index])
-        messages.append(Message(topic, key, slot.encode(), value, partition))
+        messages.append(Message(topic, key, slot.encode(), value, partition, text))
     return messages
 
 
@@ -93,8 +85,15 @@ def decode(topic: Topic[Any], value: bytes) -> Header:
         raise InputError(
             f"format version {metadata.get(_FORMAT)!r} is not {FORMAT_VERSION!r}, which this release reads"
         )
+    header = decode_header(topic, metadata.get(_HEADER, b""))
+    for batch in table.to_batches() or split_rows(table):
+        _check(topic, header, batch)
+    return header
+
+
+def decode_header(topic: Topic[Any], text: bytes) -> Header:
     try:
-        header = Header.model_validate_json(metadata.get(_HEADER, b""))
+        header = Header.model_validate_json(text)
         if header.meta is not None:
             topic.meta.model_validate(header.meta)
     except ValidationError as error:
@@ -103,8 +102,6 @@ def decode(topic: Topic[Any], value: bytes) -> Header:
         raise InputError(f"bad header: part {header.index} of {header.count} in write {header.write!r}")
     if header.stamp is not None and topic.retention is Retention.FOR_GOOD:
         raise InputError("bad header: only a product has a stamp")
-    for batch in table.to_batches() or split_rows(table):
-        _check(topic, header, batch)
     return header
 
 
@@ -112,9 +109,8 @@ def readdress(topic: Topic[Any], value: bytes, write: str) -> Message:
     """An input message as part of another write, so that it is not taken for a redelivery."""
     header = decode(topic, value)
     header.write = write
-    return Message(
-        topic, header.key, header.key.encode(), _wrap(header, next(split_rows(read_rows(value), len(value))))
-    )
+    rows = next(split_rows(read_rows(value), len(value)))
+    return Message(topic, header.key, header.key.encode(), _wrap(_header_text(header), rows))
 
 
 def read_rows(value: bytes) -> pa.Table:
@@ -127,31 +123,25 @@ def first_complaint(error: ValidationError) -> str:
     return f"{'.'.join(map(str, complaint['loc'])) or error.title}: {complaint['msg']}"
 
 
-def _wrap(header: Header, batch: pa.RecordBatch) -> bytes:
-    return to_ipc(batch, {_FORMAT: FORMAT_VERSION, _HEADER: header.model_dump_json(exclude_defaults=True).encode()})
+def _header_text(header: Header) -> bytes:
+    return header.model_dump_json(exclude_defaults=True).encode()
 
 
-def _meta_json(document: Document[Any]) -> dict[str, Any] | None:
-    return None if document.meta is None else document.meta.model_dump(mode="json")
-
-
-def _batches(document: Document[Any]) -> Iterator[tuple[str, pa.RecordBatch]]:
-    for name, table in document.tables.items():
-        for batch in split_rows(table):
-            yield name, batch
+def _wrap(header: bytes, batch: pa.RecordBatch) -> bytes:
+    return to_ipc(batch, {_FORMAT: FORMAT_VERSION, _HEADER: header})
 
 
 def _parts(document: Document[Any]) -> list[tuple[Header, pa.RecordBatch]]:
     missing = document.topic.tables.keys() - document.tables.keys()
     if missing and document.meta is not None:
         raise InputError(f"{document.topic.name} {document.name!r}: table {min(missing)!r} is missing")
-    parts = [(Header(key=document.key, name=document.name, table=name), batch) for name, batch in _batches(document)]
-    meta = _meta_json(document)
+    parts = [(Header(key=document.key, name=document.name, table=name), batch) for name, batch in document.batches]
+    meta = document.meta_json
     if not parts or len(json.dumps(meta)) > _SHARED_HEADER_BYTES:
         parts.insert(0, (Header(key=document.key, name=document.name), _HEADER_ONLY))
     first = parts[0][0]
     first.meta, first.withdrawn, first.stamp = meta, meta is None, document.stamp
-    first.digest = content_digest(document)
+    first.digest = document.digest
     return parts
 
 

@@ -23,7 +23,7 @@ from surgefuse.formats.draws import in_hours
 from surgefuse.formats.tracks import Track, parse_track
 from surgefuse.formats.tracks.gates import table_lines
 from surgefuse.messages.documents import Document
-from surgefuse.messages.envelope import content_digest, first_complaint
+from surgefuse.messages.envelope import first_complaint
 from surgefuse.messages.forecasts import GATE, STORMS, StormMeta, require_finite_numbers
 from surgefuse.messages.tables import conform
 from surgefuse.products.studies import Study, require_study, study_runs
@@ -52,7 +52,7 @@ def storm_document(view: View, storm: Storm, tables: Mapping[str, pa.Table]) -> 
         outlook(track, list(runs[0].values), np.array([[*run.values.values()] for run in runs]), study.mesh, trial)
     meta = StormMeta(id="", track=track and _TRACK.dump_python(track, mode="json"), settings=given)
     document = Document(STORMS, view.key, "", meta, kept)
-    return replace(document, meta=meta.model_copy(update={"id": content_digest(document)[:16]}))
+    return replace(document, meta=meta.model_copy(update={"id": document.digest[:16]}))
 
 
 def storm_settings(study: Study, storm: Entry[StormMeta]) -> ForecastSettings:

@@ -1,6 +1,7 @@
 """Which keys need a pass in each lane, and how far the products of each have got."""
 
 import time
+from collections import OrderedDict
 from dataclasses import dataclass
 
 from surgefuse.messages.positions import Positions
@@ -28,14 +29,14 @@ class Lane:
 
     Attributes:
         reached: For each key that is behind, the positions that its products do cover.
-        due: Keys that await a pass, oldest first.
+        due: Keys that await a pass: those that a read waits for, then the oldest.
         running: Keys in a pass, with the changes that it took on.
     """
 
     def __init__(self, quiet_seconds: float = 0.0, patience_seconds: float = 0.0) -> None:
         self._quiet, self._patience = quiet_seconds, patience_seconds
         self.reached: dict[str, Positions] = {}
-        self.due: dict[str, Due] = {}
+        self.due: OrderedDict[str, Due] = OrderedDict()
         self.running: dict[str, Due] = {}
         self._not_before: dict[str, float] = {}
 
@@ -45,6 +46,10 @@ class Lane:
     def request(self, key: str, since: float | None = None) -> None:
         now = time.monotonic()
         self.due.setdefault(key, Due(since or now, now)).last = now
+
+    def hurry(self, key: str) -> None:
+        if key in self.due:
+            self.due.move_to_end(key, last=False)
 
     def wait_for(self, key: str) -> float:
         """Seconds until the key's pass may start: once its burst is over, but not later than our patience."""
@@ -103,6 +108,9 @@ class Backlog:
         for key in keys:
             self.lane(settled).begin(key)
         return self._clock
+
+    def changed_since(self, began: int) -> bool:
+        return self._clock > began
 
     def finish(self, key: str, settling: bool, began: int, positions: Positions, outcome: Outcome) -> float:
         """End a pass, and return how long its oldest change had waited. A settling pass is final, even if it failed."""

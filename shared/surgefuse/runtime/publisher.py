@@ -11,7 +11,6 @@ from surgefuse.bus.view import View, newest
 from surgefuse.cache import Cache, KeyedLocks
 from surgefuse.errors import SurgeFuseError, UnavailableError
 from surgefuse.messages.documents import Document, Lineage, Meta, Problem, Stamp, Topic
-from surgefuse.messages.envelope import content_digest
 from surgefuse.messages.flow import Flow
 from surgefuse.messages.positions import Positions, covers
 from surgefuse.runtime import metrics
@@ -137,7 +136,7 @@ class Publisher:
                 topic, view.key, name, content.meta if content is built else None, content.tables, stamp
             )
             shown = newest(slots)
-            if shown is not None and shown.settled >= settled and shown.digest == content_digest(document):
+            if shown is not None and shown.settled >= settled and shown.digest == document.digest:
                 self._no_change.put(_product_id(shown, settled), f"{shown.digest} {fingerprint}")
                 return
             view.outbox.add(document, stamp)

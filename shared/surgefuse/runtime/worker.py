@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 _QUICK_THREADS = 2
 _RETRY_SECONDS = 1.0
 _REST_FACTOR, _LONGEST_REST = 4, 1.0
+_BATCH_REST_FACTOR = 1.5
 
 
 class Worker:
@@ -52,7 +53,8 @@ class Worker:
         log.store.listen(self._on_commit)
 
     def start(self) -> None:
-        for settled in [False] * _QUICK_THREADS + [True]:
+        # Batches of small products are pure Python, which a second thread would only slow.
+        for settled in [False] * (_QUICK_THREADS if self._batch == 1 else 1) + [True]:
             name = f"{self._flow.service}-{metrics.stage(settled)}"
             threading.Thread(target=partial(self._work, settled), name=name, daemon=True).start()
 
@@ -72,8 +74,10 @@ class Worker:
 
     def demand(self, key: str | None) -> None:
         """A read waits for this key, or for all of them."""
-        if self._on_demand:
-            with self._lock:
+        with self._lock:
+            if key is not None:
+                self._backlog.quick.hurry(key)
+            if self._on_demand:
                 self._wanted.add(key)
                 self._lock.notify_all()
 
@@ -172,8 +176,9 @@ class Worker:
             outbox, started = Outbox(self._log, self._flow.service, self.owns, hold=self._batch > 1), time.monotonic()
             inputs = {key: self._inputs(self._log.partition_of(key), seen) for key in keys}
             outcomes = self._attempt(settled, inputs, outbox)
+            took = time.monotonic() - started
             # Under a steady stream of news that changes nothing, looking would otherwise take a whole core.
-            idle_seconds = 0.0 if outbox.count else min(_REST_FACTOR * (time.monotonic() - started), _LONGEST_REST)
+            idle_seconds = 0.0 if outbox.count else min(_REST_FACTOR * took, _LONGEST_REST)
             with self._lock:
                 for key in keys:
                     if not self.owns(key):
@@ -185,7 +190,11 @@ class Worker:
                         lane.rest(key, idle_seconds)
                         metrics.LATENCY.labels(self._flow.service, metrics.stage(settled)).observe(waited)
                 self._lock.notify_all()
+                outpaced = len(keys) == self._batch > 1 and self._backlog.changed_since(began)
             self.moved.set()
+            if outpaced:
+                # Writes come first: a key that waits longer takes in more of them at no more cost.
+                time.sleep(min(_BATCH_REST_FACTOR * took, _LONGEST_REST))
 
     def _attempt(self, settled: bool, inputs: dict[str, dict[str, int]], outbox: Outbox) -> dict[str, Outcome]:
         """The outcome of each key's pass, or none at all after an outage, which is worth another try."""

@@ -10,7 +10,7 @@ from surgefuse_services.gauge_ingest.coops.settings import CoopsSettings
 from surgefuse_services.gauge_ingest.products import plan
 from surgefuse_services.gauge_ingest.servicer import GaugeIngest
 
-_STATIONS_A_WRITE = 200
+_STATIONS_A_WRITE = 50
 
 
 def create(context: Context) -> Service:

@@ -7,6 +7,7 @@ import numpy as np
 from prometheus_client.core import GaugeMetricFamily
 
 from surgefuse.extremes.alerts import best_distributions
+from surgefuse.messages.gauges import ANNUAL_MAXIMA
 from surgefuse.messages.return_levels import ALERTS, COAST, GEV_FUSION, RETURN_LEVELS
 from surgefuse.products.return_levels import to_coast
 from surgefuse.runtime.service import Context
@@ -31,7 +32,7 @@ def collect(context: Context) -> Iterator[GaugeMetricFamily]:
     alerting = {row["site"] for row in rows if now - row["time"] < ALERT_LASTS}
     levels = GaugeMetricFamily(
         "surgefuse_gauge_return_level_meters",
-        "This year's return level above the gauge's own datum.",
+        "This year's return level above the datum of the gauge's readings.",
         labels=["station", "period", "datum"],
     )
     flags = GaugeMetricFamily(
@@ -41,8 +42,13 @@ def collect(context: Context) -> Iterator[GaugeMetricFamily]:
     gev, _ = best_distributions(coast, gauges, now.year)
     heights = gev.level(np.array(PERIODS)[:, None]).T
     known = [(site.record, own) for site, own in zip(gauges, heights, strict=True) if np.isfinite(own).all()]
+    live = {gauge.key: gauge.meta for gauge in view.everywhere(ANNUAL_MAXIMA) if gauge.problem is None}
     for record, own in sorted(known, key=lambda pair: pair[0].site not in alerting)[:MOST_GAUGES]:
         flags.add_metric([record.site], record.site in alerting)
+        # A gauge that also has a table is fitted in the table's datum, but is drawn against its live readings.
+        readings, datum, add_m = live.get(record.site), record.datum, 0.0
+        if readings and record.datum in readings.offsets:
+            datum, add_m = readings.datum, -readings.offsets[record.datum]
         for period, height in zip(PERIODS, own, strict=True):
-            levels.add_metric([record.site, str(period), record.datum], height)
+            levels.add_metric([record.site, str(period), datum], height + add_m)
     yield from (counts, levels, flags)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,29 +14,28 @@ from surgefuse.bus.view import View
 from surgefuse.cache import Cache
 from surgefuse.extremes import Coast, Record, StageOneCache, fit_sites
 from surgefuse.extremes.alerts import ALERT_PERIOD_YEARS, Peak, find_alerts
+from surgefuse.gauges.maxima import MINIMUM_YEARS
 from surgefuse.messages.documents import Meta
 from surgefuse.messages.return_levels import ALERT_ROWS, ALERTS, COAST, RETURN_LEVELS, CoastMeta
-from surgefuse.products.maxima import SiteMaxima, coast_entries, coast_sites
+from surgefuse.products.maxima import REMEMBERED_SITES, SiteMaxima, coast_sites
 from surgefuse.products.return_levels import from_coast, to_coast, to_model
 from surgefuse.runtime.jobs import Content, FitNeeded, Job
 from surgefuse_services.gev_fusion.settings import StreamSettings, parse_settings, stored_settings
 
 
 @dataclass(frozen=True)
-class _Inputs:
-    """What is fitted and what is checked for alerts, each with a digest of its content."""
+class _Input:
+    """What is fitted of a site, with digests of that and of the peaks that are checked for alerts."""
 
-    records: list[Record]
-    records_digest: str
-    live: list[SiteMaxima]
-    live_digest: str
+    record: Record
+    record_digest: str
+    peaks_digest: str
 
 
 class Planner:
     """Its caches save work and never change a result: each is keyed by all that its value depends on."""
 
     def __init__(self) -> None:
-        self._inputs: Cache[_Inputs] = Cache(capacity=2)
         self._stage_one = StageOneCache()
         self._stage_two: Cache[Coast] = Cache(capacity=1)
 
@@ -43,21 +43,23 @@ class Planner:
         if view.key != COAST:
             return
         settings = parse_settings(stored_settings(view))
-        documents = tuple((entry.key, entry.name, entry.digest) for entry in coast_entries(view))
-        inputs = self._inputs.get((settings, documents), lambda: _inputs(coast_sites(view), settings))
-        if not inputs.records:
+        if not (sites := coast_sites(view)):
             return
+        inputs = [_input(site, settings.include_unfinished) for site in sites]
+        records = [one.record for one in inputs]
         # The basis is what is fitted, so a reading that changes only an uncounted year starts no fit.
         yield Job(
             RETURN_LEVELS,
             "",
-            basis=[repr(settings), inputs.records_digest],
-            build=lambda: self._settle(inputs.records, settings),
-            quick=lambda: self._absorb(inputs.records, settings, view.get(RETURN_LEVELS)),
+            basis=[repr(settings), "".join(one.record_digest for one in inputs)],
+            build=lambda: self._settle(records, settings),
+            quick=lambda: self._absorb(records, settings, view.get(RETURN_LEVELS)),
         )
         levels = view.get(RETURN_LEVELS)
         if levels is not None and levels.problem is None:
-            yield Job(ALERTS, "", basis=[levels, inputs.live_digest], build=lambda: _alerts(levels, inputs.live))
+            peaks = "".join(one.peaks_digest for one in inputs)
+            live = [site for site in sites if len(site.peak_time_s)]
+            yield Job(ALERTS, "", basis=[levels, peaks], build=lambda: _alerts(levels, live))
 
     def _settle(self, records: Sequence[Record], settings: StreamSettings) -> Content[CoastMeta]:
         coast = fit_sites(records, settings, self._stage_one)
@@ -76,17 +78,30 @@ class Planner:
         return _content(coast)
 
 
-def _inputs(sites: Sequence[SiteMaxima], settings: StreamSettings) -> _Inputs:
-    records, live = [_record(site, settings) for site in sites], [site for site in sites if len(site.peak_time_s)]
-    peaks = (part for site in live for part in (site.site, site.datum, site.peak_time_s, site.peak_level_m))
-    return _Inputs(records, _digest(part for record in records for part in _parts(record)), live, _digest(peaks))
+@lru_cache(maxsize=REMEMBERED_SITES)
+def _input(site: SiteMaxima, include_unfinished: bool) -> _Input:
+    record = _record(site, include_unfinished)
+    peaks = site.site, site.datum, site.peak_time_s, site.peak_level_m
+    return _Input(record, _digest(_parts(record)), _digest(peaks))
 
 
-def _record(site: SiteMaxima, settings: StreamSettings) -> Record:
-    used = site.counted | (site.unfinished & settings.include_unfinished)
+def _record(site: SiteMaxima, include_unfinished: bool) -> Record:
+    used = site.counted | (site.unfinished & include_unfinished)
     lon, lat = (np.nan, np.nan) if site.lon is None or site.lat is None else (site.lon, site.lat)
-    years, maxima_m, note = site.year[used], site.max_m[used], "; ".join(site.notes)
-    return Record(site.site, site.source, lon, lat, years, maxima_m, site.datum, site.offsets, note)
+    note = "; ".join([*site.notes, *_lost_record(site)])
+    return Record(site.site, site.source, lon, lat, site.year[used], site.max_m[used], site.datum, site.offsets, note)
+
+
+def _lost_record(site: SiteMaxima) -> list[str]:
+    """The worst storm may break the gauge, and the coverage filter then drops the very year that matters most."""
+    dropped = ~site.counted & ~site.unfinished & (site.max_m > site.max_m[site.counted].max(initial=-np.inf))
+    if site.counted.sum() < MINIMUM_YEARS or not dropped.any():
+        return []
+    year = site.year[dropped][site.max_m[dropped].argmax()]
+    return [
+        f"{year} is too incomplete to count, yet its peak is above every counted one, so levels may be too low;"
+        " if that peak is true, give it with `maxima add`"
+    ]
 
 
 def _parts(record: Record) -> tuple[object, ...]:

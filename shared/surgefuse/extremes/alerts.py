@@ -1,5 +1,6 @@
 """The distribution that applies at a site, in the site's own datum, and the storm peaks that are rare under it."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -24,7 +25,7 @@ class Peak:
 
     @property
     def year(self) -> int:
-        return int(np.datetime64(self.time_s, "s").astype("datetime64[Y]").astype(int)) + 1970
+        return time.gmtime(self.time_s).tm_year
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,16 @@ def find_alerts(coast: Coast, peaks: Sequence[Peak]) -> list[Alert]:
     """Newest first."""
     by_year: dict[int, list[Peak]] = {}
     for peak in peaks:
-        by_year.setdefault(int(np.clip(peak.year, *YEARS)), []).append(peak)
+        by_year.setdefault(min(max(peak.year, YEARS[0]), YEARS[1]), []).append(peak)
     alerts = []
     for year, group in by_year.items():
-        gev, fused = best_distributions(coast, [peak.site for peak in group], year)
-        thresholds, periods = gev.level(ALERT_PERIOD_YEARS), gev.return_period([peak.level_m for peak in group])
-        found = map(Alert, group, thresholds.tolist(), periods.tolist(), fused.tolist())
-        alerts += [alert for alert in found if alert.peak.level_m > alert.threshold_m]
+        row_of = {site: row for row, site in enumerate(dict.fromkeys(peak.site for peak in group))}
+        gev, fused = best_distributions(coast, list(row_of), year)
+        thresholds = gev.level(ALERT_PERIOD_YEARS).tolist()
+        for peak in group:
+            if peak.level_m > thresholds[row := row_of[peak.site]]:
+                period = Gev(gev.location[row], gev.log_scale[row], gev.shape[row]).return_period(peak.level_m)
+                alerts.append(Alert(peak, thresholds[row], float(period), bool(fused[row])))
     return sorted(alerts, key=lambda alert: (-alert.peak.time_s, alert.peak.site.record.order))
 
 

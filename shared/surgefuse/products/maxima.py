@@ -1,6 +1,7 @@
 """Every site's annual maxima, from tables, simulations and live gauges together."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -9,16 +10,18 @@ import pyarrow.compute as pc
 from surgefuse.arrays import Bools, Floats, Ints
 from surgefuse.bus.entry import Entry
 from surgefuse.bus.view import View
+from surgefuse.cache import Cache
 from surgefuse.formats.maxima import OBSERVED
 from surgefuse.gauges.maxima import MINIMUM_COVERAGE
 from surgefuse.geo import great_circle_km
 from surgefuse.messages.gauges import ANNUAL_MAXIMA, Site
-from surgefuse.messages.maxima import COAST, TABLED_COLUMNS, TABLED_MAXIMA, Selection, Tabled
+from surgefuse.messages.maxima import COAST, TABLED_COLUMNS, TABLED_MAXIMA, Selection
 
 SAME_GAUGE_KM = 10.0
+REMEMBERED_SITES = 20_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SiteMaxima:
     """Every year of one site, in order. `counted` years pass the coverage filter.
 
@@ -46,17 +49,21 @@ class SiteMaxima:
     notes: tuple[str, ...] = ()
 
 
-def coast_entries(view: View) -> list[Entry[Tabled] | Entry[Site]]:
-    """The documents that `coast_sites` reads, for a job's basis."""
-    return [*view.latest(TABLED_MAXIMA, COAST).values(), *view.everywhere(ANNUAL_MAXIMA)]
+_tabled: Cache[list[SiteMaxima]] = Cache(capacity=2)
+_gauges: Cache[SiteMaxima] = Cache(capacity=REMEMBERED_SITES)
 
 
 def coast_sites(view: View) -> list[SiteMaxima]:
-    """Every site, by source and then name. A gauge's readings and an observed table of the same name are one site."""
-    sites = {(site.source, site.site): site for site in tabled_sites(view)}
+    """Every site, by source and then name. A gauge's readings and an observed table of the same name are one site.
+
+    Only documents that are new are read, and a site that has not changed is the very object that it was before.
+    """
+    tables = tuple(entry.digest for entry in view.latest(TABLED_MAXIMA, COAST).values())
+    sites = {(site.source, site.site): site for site in _tabled.get(tables, lambda: tabled_sites(view))}
     for entry in view.everywhere(ANNUAL_MAXIMA):
         if entry.problem is None:
-            gauge = _gauge_site(entry)
+            known = entry.key, entry.digest
+            gauge = _gauges.peek(known) or _gauges.put(known, _gauge_site(entry))
             tabled = sites.get((OBSERVED, gauge.site))
             if tabled or len(gauge.year):
                 sites[OBSERVED, gauge.site] = _with_readings(tabled, gauge) if tabled else gauge
@@ -116,13 +123,14 @@ def _gauge_site(entry: Entry[Site]) -> SiteMaxima:
     if not meta.includes_tide:
         # Maxima of surge alone are not water levels, and would pull return levels down.
         maxima, peaks = maxima[:0], peaks[:0]
-    year, max_m, coverage, counted = (maxima[name].to_numpy() for name in ("year", "max_m", "coverage", "counted"))
+    year, max_m, coverage, counted = (np.array(maxima[name]) for name in ("year", "max_m", "coverage", "counted"))
     unfinished = ~counted & (year == year.max(initial=0))
     place = (entry.key, OBSERVED, meta.lon, meta.lat, meta.datum, dict(meta.offsets))
-    peak_time_s, peak_level_m = peaks["time"].cast(pa.int64()).to_numpy(), peaks["level_m"].to_numpy()
+    peak_time_s, peak_level_m = np.array(peaks["time"].cast(pa.int64())), np.array(peaks["level_m"])
     return SiteMaxima(*place, year, max_m, coverage, counted, unfinished, peak_time_s, peak_level_m)
 
 
+@lru_cache(maxsize=REMEMBERED_SITES)
 def _with_readings(tabled: SiteMaxima, gauge: SiteMaxima) -> SiteMaxima:
     """Above the table's datum. A year's maximum is at least as high as any reading in it, so the higher one holds."""
     shift = gauge.offsets.get(tabled.datum)

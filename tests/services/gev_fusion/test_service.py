@@ -172,3 +172,16 @@ def test_a_bad_question_gets_a_reason(fitted, ask, error, words):
 def test_a_source_is_found_in_any_letter_case(fitted):
     assert fitted.return_levels.curve("m00", source="Model").summary["fit"]["source"] == "MODEL"
     assert levels(fitted, model="simulation-only", source="model").table.num_rows == len(LATS)
+
+
+def test_a_record_storm_in_an_incomplete_year_is_pointed_out(client):
+    peak_m = GAUGE.maxima_m.max() + 1
+    add_storm(loaded(client), "2022-09-01", peak_m)
+    assert levels(client).summary["warnings"] == []
+    add_storm(client, "2023-03-01", 0.5)
+    dropped = levels(client)
+    assert dropped.summary["warnings"][0].startswith(f"site {GAUGE.site}: 2022 is too incomplete to count")
+    client.gauges.add_maxima(maxima_table([with_year(GAUGE, 2022, peak_m)]))
+    restored = levels(client)
+    assert restored.summary["warnings"] == []
+    assert restored.table["level_m"][2].as_py() > dropped.table["level_m"][2].as_py()

@@ -30,14 +30,16 @@ def test_metrics_give_this_years_levels_and_a_fresh_alert(folder, monkeypatch):
     now = datetime.now(UTC).replace(microsecond=0)
     with local_client(folder) as client:
         reading = pa.table({"time": pa.array([now], pa.timestamp("s", "UTC")), "level_m": [4.0]})
-        client.gauges.add("g01", reading, datum="MSL", lon=LON, lat=RECORDS[1].lat)
+        client.gauges.add("g01", reading, datum="MLLW", offsets={"MSL": -0.5}, lon=LON, lat=RECORDS[1].lat)
         expected = client.return_levels.curve("g01", [10, 100], year=now.year).table["level_m"].to_pylist()[:2]
     monkeypatch.setattr(Context, "owns", lambda *_: True)
     log = EmbeddedLog(folder, TOPOLOGY)
     sites, levels, alerts = (family.samples for family in collect(Context(log)))
     log.close()
     assert [sample.value for sample in sites] == [5, 0]
-    assert [sample.value for sample in levels if sample.labels["station"] == "g01"] == pytest.approx(expected)
+    own = [sample for sample in levels if sample.labels["station"] == "g01"]
+    assert [sample.value - 0.5 for sample in own] == pytest.approx(expected)
+    assert own[0].labels["datum"] == "MLLW"
     assert [sample.labels["station"] for sample in alerts if sample.value] == ["g01"]
 
 

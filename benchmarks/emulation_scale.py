@@ -36,12 +36,14 @@ def megabytes(work):
 
 def at_size(nodes):
     ensemble, storms = toy_ensemble(nodes, 200, 60), toy_draws(30)
-    fits = {model: timed(lambda model=model: estimate(ensemble, Recipe(model=model))) for model in ("cokriging", "sep")}
+    models = "cokriging", "sep", "nonsep"
+    fits = {model: timed(lambda model=model: estimate(ensemble, Recipe(model=model))) for model in models}
     emulator, everywhere = Emulator(ensemble, fits["cokriging"][0]), {"all": np.arange(nodes)}
     return {
         "Fit cokriging, s": fits["cokriging"][1],
         "The same from every node, not a sample, s": timed(lambda: estimate(ensemble, Recipe(fit_nodes=nodes)))[1],
         "Fit SEP, s": fits["sep"][1],
+        "Fit NONSEP, s": fits["nonsep"][1],
         "Predict 30 storms at every node, s": timed(lambda: emulator.predict(storms).upper_m)[1],
         "Their mean over every node, cokriging, s": timed(lambda: regional_means(emulator, storms, everywhere))[1],
         "The same, SEP, s": timed(lambda: regional_means(Emulator(ensemble, fits["sep"][0]), storms, everywhere))[1],

@@ -33,11 +33,8 @@ START, LENGTH = datetime(2024, 9, 1, tzinfo=UTC), timedelta(hours=40)
 READINGS_A_STEP = 10
 NO_SEARCH = {"emulator": {"model": "pp", "transform": "none", "imputation": "neighbours"}}
 REFERENCES = {"Gauges alone": 0.364, "Forecast mean alone": 0.230, "Forecast plus interpolated gauge errors": 0.165}
-DRAWS, RUN, SHRUNK = (
-    "Fused, with draws",
-    "Fused, the mean as a single run",
-    "The same with --shrink, the paper's predictor",
-)
+DRAWS, UNSTATED = "Fused, with draws", "The same, the gauges' error not stated"
+RUN, SHRUNK = "Fused, the mean as a single run", "The same with --shrink, the paper's predictor"
 
 
 class Twin:
@@ -59,9 +56,9 @@ class Twin:
     def errors(self, level_m):
         return (np.asarray(level_m) - self.truth)[self.scored]
 
-    def fused(self, client, study, **model):
+    def fused(self, client, study, unstated=(), **model):
         client.fields.create_event(study, self.name, START, START + LENGTH, **model)
-        client.fields.add_marks(study, self.name, self.marks)
+        client.fields.add_marks(study, self.name, self.marks.drop_columns(unstated))
         result = client.fields.field(study, self.name)
         client.fields.delete_event(study, self.name)
         return result
@@ -91,6 +88,7 @@ def score_twins(client, mesh, nodes, twins):
         for name, level_m in zip(REFERENCES, baselines, strict=True):
             errors[name].append(twin.errors(level_m))
         record(DRAWS, twin, result)
+        record(UNSTATED, twin, twin.fused(client, "pamlico", ["sd_m"], draws=twin.draws))
         truth = dict(zip(RANGES, twin.inputs, strict=True))
         for row in result.summary["inputs"]:
             misses = np.array([row["forecast"], row["fused"]]) - truth[row["input"]]

@@ -17,6 +17,7 @@ INTERVAL = ("level_m", "sd_m", "lower_m", "upper_m")
 COLUMNS = (*INTERVAL, "wet_probability")
 VALUES_AT_ONCE = 500_000
 MOST_JOINT_STORMS = 1000
+NOTEWORTHY_DRY = 0.1
 MOST_REGIONAL_VALUES = 2_000_000_000
 
 
@@ -42,9 +43,9 @@ def over_regions(chosen: Chosen, storms: Storms, regions: Mapping[str, Ints]) ->
     columns |= {name: getattr(means, name).ravel() for name in INTERVAL}
     independent = chosen.emulator.hyperparameters.recipe.independent_nodes
     warnings = ["nodes are treated as independent, so these intervals are far too narrow"] if independent else []
-    if dry := [name for name, column in zip(means.regions, means.partly_dry.T, strict=True) if column.any()]:
+    if dry := [means.regions[column] for column in np.flatnonzero(means.dry_share.max(axis=0) > NOTEWORTHY_DRY)]:
         warnings.append(
-            f"some nodes of {listed(dry)} stay dry, and enter the mean at an imputed level that is no water level"
+            f"over {NOTEWORTHY_DRY:.0%} of {listed(dry)} stays dry in some storm, and enters the mean at imputed levels"
         )
     return {"predictions": _by_storm(storms, len(regions), columns)}, _summary(chosen, storms, *warnings)
 

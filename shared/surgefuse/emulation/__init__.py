@@ -16,6 +16,7 @@ from surgefuse.emulation.selection import fit
 from surgefuse.emulation.sensitivity import Sensitivity, sensitivities
 from surgefuse.emulation.settings import MODELS, Hyperparameters, Recipe, Settings
 from surgefuse.emulation.storage import load, save
+from surgefuse.emulation.storms import storm_matrix
 from surgefuse.emulation.transforms import Transform
 from surgefuse.emulation.validation import Validation, validate, validate_on
 
@@ -44,6 +45,7 @@ __all__ = [
     "save",
     "sensitivities",
     "spread_nodes",
+    "storm_matrix",
     "validate",
     "validate_on",
 ]

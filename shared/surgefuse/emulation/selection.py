@@ -86,6 +86,7 @@ class _Search:
                 # SEP and NONSEP take the choice that suits cokriging, which is much the quickest to try.
                 quick = recipe.model_copy(update={"model": "pp" if recipe.model == "pp" else "cokriging"})
                 best, _ = self._race(stage, [quick.model_copy(update={stage: option}) for option in options])
+                self.notes[-1] += "" if quick.model == recipe.model else f", as tried with {quick.model}"
                 recipe = recipe.model_copy(update={stage: getattr(best, stage)})
         return recipe
 

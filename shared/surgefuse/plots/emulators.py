@@ -98,9 +98,18 @@ def hazard_figure(table: pa.Table, mesh: Mesh) -> Figure:
     chosen = dict.fromkeys(ranked[np.linspace(len(ranked) - 1, len(ranked) // 10, CURVES).astype(int)])
     for colour, node in zip(COLOURS, chosen, strict=False):
         where.plot(mesh.lon[at[node]], mesh.lat[at[node]], "o", color=colour, markeredgecolor="white", zorder=4)
-        curves.fill_between(periods, lower[:, node], upper[:, node], color=colour, alpha=0.15, linewidth=0)
-        curves.plot(periods, level[:, node], "o-", color=colour, markersize=3, label=f"node {nodes[0, node]}")
-    curves.set(xscale="log", xlabel="Return period (years)", ylabel="Level (m)")
+        ground = mesh.ground_m[at[node]]
+        band = np.maximum([lower[:, node], upper[:, node]], ground)
+        curves.fill_between(periods, *band, color=colour, alpha=0.15, linewidth=0)
+        curves.plot(
+            periods,
+            np.ma.masked_less_equal(level[:, node], ground),
+            "o-",
+            color=colour,
+            markersize=3,
+            label=f"node {nodes[0, node]}",
+        )
+    curves.set(xscale="log", xlabel="Return period (years)", ylabel="Level where wet (m)")
     curves.xaxis.set_major_formatter(ScalarFormatter())
     curves.legend(fontsize=8, title="Bands: emulator error", title_fontsize=8)
     return figure

@@ -132,7 +132,7 @@ def test_regions_and_samples_agree_with_the_nodes(served):
 def test_a_region_with_dry_nodes_says_so(served):
     ground = TOY.mesh.ground_m
     regions = {"node": TOY.mesh.node[[ground.argmin(), ground.argmax()]], "region": ["sea", "hill"]}
-    assert served.predict("toy", STORMS, regions=regions).summary["warnings"][-1].startswith("some nodes of hill stay")
+    assert served.predict("toy", STORMS, regions=regions).summary["warnings"][-1].startswith("over 10% of hill stays")
 
 
 def test_a_storm_outside_the_training_ranges_is_flagged(served):

@@ -53,7 +53,7 @@ def design(
     session: Session = context.obj
     if out:
         exports.check(out)
-    request = storm_options.read_storm(draws, advisory, cycle, gate, gate_lat, rules, settings) | {
+    request: dict[str, Any] = storm_options.read_storm(draws, advisory, cycle, gate, gate_lat, rules, settings) | {
         "count": count,
         "criterion": criterion and criterion.lower(),
         "bounds": dict(map(parse_bound, bound)) if bound else None,

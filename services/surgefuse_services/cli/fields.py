@@ -186,9 +186,9 @@ def field(
         mesh = client.studies.mesh(study) if out and out.suffix.lower() in NEEDS_MESH else None
 
     lineage = result.lineage.model_dump(mode="json") if result.lineage else {}
-    for name, path in extras.items():
-        if path:
-            exports.write(path, result.tables[name], lineage)
+    for name, extra in extras.items():
+        if extra:
+            exports.write(extra, result.tables[name], lineage)
     if diagnostics:
         from surgefuse.plots.fields import diagnostics_figure
 

@@ -78,7 +78,8 @@ def _send(client: Client, batch: Upload, given: dict[str, Any]) -> Receipt:
     from surgefuse.messages.gauges import readings_table
 
     facts, series = batch.facts, batch.series
-    fields = {"lon": facts.lon, "lat": facts.lat, "name": facts.name, "datum": series.datum, "links": facts.links}
+    fields: dict[str, Any] = {"lon": facts.lon, "lat": facts.lat, "name": facts.name, "links": facts.links}
+    fields["datum"] = series.datum
     return client.gauges.add(batch.station, readings_table(series) if len(series) else None, **(fields | given))
 
 

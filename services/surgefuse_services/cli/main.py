@@ -1,9 +1,7 @@
 """Puts the commands together, and turns errors into one line and an exit status."""
 
-import importlib
 import logging
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +10,23 @@ from typing import Annotated, NoReturn
 import typer
 
 from surgefuse.errors import InputError, NotEnoughDataError, SurgeFuseError
-from surgefuse_services import cli
+from surgefuse_services.cli import (
+    demo,
+    design,
+    emulators,
+    fields,
+    forecasts,
+    gauges,
+    inspection,
+    maxima,
+    monitoring,
+    return_levels,
+    runs,
+    serving,
+    storage,
+    studies,
+    web,
+)
 from surgefuse_services.cli.output import plain
 from surgefuse_services.cli.session import Session
 
@@ -21,11 +35,13 @@ _SHARED_FLAGS = ("--json", "--provisional", "--no-wait")
 
 # Plain help, since rich takes longer to import than all the rest.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in pkgutil.iter_modules(cli.__path__):
-    if _module.name != "main" and hasattr(
-        _commands := importlib.import_module(f"{cli.__name__}.{_module.name}"), "app"
-    ):
-        app.add_typer(_commands.app)
+for _commands in (
+    *(demo, serving, web, inspection),
+    *(gauges, maxima, return_levels),
+    *(studies, runs, emulators, forecasts, design, fields),
+    *(monitoring, storage),
+):
+    app.add_typer(_commands.app)
 
 
 def _print_version(wanted: bool) -> None:

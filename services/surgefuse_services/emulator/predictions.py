@@ -69,7 +69,8 @@ def joint_samples(chosen: Chosen, storms: Storms, nodes: Nodes, count: int, seed
 
 def _by_storm(storms: Storms, rows_each: int, columns: Mapping[str, object]) -> pa.Table:
     storm = np.repeat(np.arange(len(storms.names), dtype=np.int32), rows_each)
-    return pa.table({"run": _names(storms.names, storm), **columns, "extrapolated": storms.outside.any(axis=1)[storm]})
+    extrapolated = np.repeat(storms.outside.any(axis=1), rows_each)
+    return pa.table({"run": _names(storms.names, storm), **columns, "extrapolated": extrapolated})
 
 
 def _names(names: Sequence[str], rows: Ints) -> pa.Array:

@@ -135,4 +135,4 @@ def _verdict(view: View, event: Event, station: Station, off_mesh_km: float | No
     if (add_m := event.offset_from(station.offsets)) is None:
         return left_out(event.datum_clash(station.datum))
     peak = window_peak(series.time_s, series.level_m + add_m, meta.start_s, meta.end_s)
-    return _Judged(peak and Gauge(station.id, place.lon, place.lat, peak), grounds)
+    return _Judged(Gauge(station.id, place.lon, place.lat, peak) if peak else None, grounds)

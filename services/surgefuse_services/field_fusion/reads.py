@@ -72,7 +72,7 @@ def field_answer(
 
     left_out = gauges.of(view, event).left_out + marks_of(event, mark_entries(view, event.name))[1]
     flagged = tables["observations"].filter(tables["observations"]["flagged"]).to_pylist()
-    summary = meta.model_dump(exclude={"mesh", "start_s", "end_s"}) | {
+    summary: dict[str, Any] = meta.model_dump(exclude={"mesh", "start_s", "end_s"}) | {
         "datum": entry.lineage.datum,
         "start": iso_time(meta.start_s),
         "end": iso_time(meta.end_s),

@@ -49,7 +49,7 @@ def return_periods(event: Event, entry: Entry[CoastMeta] | str, level_m: Floats)
         return None, entry
     year = int(np.clip(np.datetime64(event.meta.start_s, "s").item().year, *YEARS))
     climate = _climates.get((event.study.mesh_digest, entry.digest, year), lambda: _climate(event.domain, entry, year))
-    if climate.gev is None:
+    if climate.gev is None or climate.far is None:
         return None, climate.note
     years = climate.gev.return_period(level_m - (event.offset_from({entry.meta.datum: 0.0}) or 0.0))
     unknown = climate.far | (level_m <= event.study.mesh.ground_m)

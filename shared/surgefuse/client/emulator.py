@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +18,7 @@ from surgefuse.messages.wire import dump_json
 from surgefuse.v1 import emulator_pb2 as pb
 from surgefuse.v1.emulator_pb2_grpc import EmulatorServiceStub
 
-Columns = pa.Table | Mapping[str, ArrayLike]
+Columns: TypeAlias = pa.Table | Mapping[str, ArrayLike]
 
 
 class EmulatorClient:

@@ -29,7 +29,8 @@ class Components:
 
     def scores(self, component: int) -> list[Floats]:
         """For each fidelity, a (rows, 1) column with zeros at its gaps."""
-        columns, start = [], 0
+        columns: list[Floats] = []
+        start = 0
         for stage in self._stages:
             column = np.zeros((len(stage.points), 1))
             column[stage.observed, 0] = self._scores[start : start + len(stage.observed), component]

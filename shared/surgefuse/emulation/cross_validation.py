@@ -79,7 +79,8 @@ def folds_by_round(
 
 def _without(ensemble: Ensemble, storms: Sequence[tuple[Run, ...]]) -> Ensemble:
     """A fidelity that would be left with too few storms keeps them all."""
-    hidden, kept = {run for storm in storms for run in storm}, []
+    hidden = {run for storm in storms for run in storm}
+    kept: list[Run] = []
     for fidelity in ensemble.counts:
         runs = ensemble.at_fidelity(fidelity)
         rest = [run for run in runs if run not in hidden]

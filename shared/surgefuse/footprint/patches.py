@@ -39,7 +39,7 @@ def patch_averages(points: Floats, areas: Floats, values: Floats, halvings: int 
     quarter = halve(points, halvings + SAMPLE_HALVINGS)
 
     def sums(weights: Floats) -> Floats:
-        return np.bincount(quarter, weights, samples << halvings).reshape(-1, samples)
+        return np.bincount(quarter, weights, samples << halvings).astype(float).reshape(-1, samples)
 
     area = sums(areas)
     used = area.sum(axis=1) > 0

@@ -40,5 +40,5 @@ def _flood(above: Floats, sources: Bools, starts: Ints, neighbours: Ints) -> Flo
             reached = min(chance[node], above[other])
             if not sources[other] and reached > max(chance[other], NEGLIGIBLE):
                 chance[other] = reached
-                heapq.heappush(front, (-reached, np.int64(other)))
+                heapq.heappush(front, (-reached, np.int64(other)))  # type: ignore[misc]
     return chance

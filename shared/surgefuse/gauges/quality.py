@@ -35,7 +35,7 @@ def out_of_range(level_m: Floats) -> Bools:
 
 def is_gentle(hours: float, rise_m: float) -> bool:
     """Whether a step between two readings is too small to make either a spike, whatever comes before or after."""
-    return hours > NEIGHBOUR_HOURS or abs(rise_m) <= _crest_m(hours)
+    return hours > NEIGHBOUR_HOURS or bool(abs(rise_m) <= _crest_m(hours))
 
 
 def _crest_m(hours: float | Floats) -> float | Floats:

@@ -31,7 +31,7 @@ def validation_figure(tables: Mapping[str, pa.Table], summary: Mapping[str, Any]
     if len(nodes) == len(mesh):
         draw_field(where, mesh, nodes["surge_score_m"].to_numpy(), label, ERROR)
     else:
-        draw_points(where, *(nodes[name].to_numpy() for name in ("lon", "lat", "surge_score_m")), label, ERROR)
+        draw_points(where, nodes["lon"], nodes["lat"], nodes["surge_score_m"], label, ERROR)
     where.set_title("Mean error at each node")
     _draw_sensitivities(drivers, summary["sensitivities"])
     figure.suptitle(f"{summary['recipe']}\n{summary['storms']} storms, {summary['method']}")

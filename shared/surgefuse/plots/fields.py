@@ -1,5 +1,7 @@
 """A fused field's maps, and the checks of its model."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 from matplotlib.axes import Axes
@@ -28,7 +30,7 @@ def fused_figure(mesh: Mesh, field: pa.Table, observations: pa.Table, title: str
     for axes in panels[:3]:
         for label, rows, marker, colour in _kinds(observations):
             face, size = (colour, 70) if colour == FLAGGED else ("white", 22 if len(observations) < 100 else 6)
-            style = {"s": size, "c": face, "marker": marker, "edgecolors": INK, "linewidths": 0.7}
+            style: dict[str, Any] = {"s": size, "c": face, "marker": marker, "edgecolors": INK, "linewidths": 0.7}
             axes.scatter(rows["lon"], rows["lat"], label=label, zorder=3, **style)
     if len(observations):
         panels[0].legend(loc="lower right", fontsize=8)
@@ -41,7 +43,7 @@ def diagnostics_figure(observations: pa.Table, title: str = "") -> Figure:
     figure, (against, standardised, pivoted, quantiles) = new_figure(2, 2)
     for label, rows, marker, colour in _kinds(observations):
         expected, reach = rows["expected_m"].to_numpy(), 1.96 * rows["expected_sd_m"].to_numpy()
-        style = {"marker": marker, "color": colour, "markersize": 5, "linestyle": "none"}
+        style: dict[str, Any] = {"marker": marker, "color": colour, "markersize": 5, "linestyle": "none"}
         against.errorbar(expected, rows["level_m"].to_numpy(), xerr=reach, elinewidth=0.7, label=label, **style)
         standardised.plot(expected, rows["standardised_error"].to_numpy(), **style)
     for row in observations.filter(observations["flagged"]).to_pylist()[:MOST_NAMES]:

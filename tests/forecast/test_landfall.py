@@ -42,6 +42,12 @@ def test_decay_over_land_does_not_weaken_the_landfall():
     np.testing.assert_allclose(storms.wind_kt, 100)
 
 
+def test_nor_does_it_when_the_official_track_goes_ashore_just_past_the_gate():
+    fixes = tuple(replace(fix, wind_kt=40) if fix.lat > 30.5 else fix for fix in DUE_NORTH.fixes)
+    storms = draw_landfalls(replace(DUE_NORTH, fixes=fixes), Gate.of([[(-85.9, 32), (-75, 32)]]))
+    assert storms.wind_kt.mean() == pytest.approx(100, abs=2)
+
+
 def test_a_storm_may_miss_wholly_or_in_part():
     assert draw_landfalls(DUE_NORTH, Gate.of([[(-60, 30), (-50, 30)]])).probability == 0
     assert draw_landfalls(DUE_NORTH, Gate.of([[(-86, 30), (-70, 30)]])).probability == pytest.approx(0.5, abs=0.03)
@@ -62,6 +68,8 @@ def test_a_best_track_lands_where_and_as_it_did(reference_data):
     storms = draw_landfalls(read_track(reference_data / "formats" / "tracks" / "bal142018.dat"), PARALLEL, count=500)
     assert np.median(storms.lon) == pytest.approx(-85.5, abs=0.02)
     assert np.median(storms.wind_kt) == pytest.approx(140, abs=2)
+    # 29.0 N 86.3 W to 31.5 N 84.5 W in 12 hours. The two fixes at landfall, half an hour apart, alone give 26 kt.
+    assert np.median(storms.speed_kt) == pytest.approx(14.7, abs=1.5)
 
 
 def test_michael_s_landfall_narrows_round_the_real_one(reference_data):

@@ -146,7 +146,11 @@ def _time_origin(track: Track, settings: ForecastSettings, latest_run: float, no
 def _landfall_notes(track: Track, storms: Landfalls) -> list[str]:
     notes = []
     if storms.probability < 1:
-        notes.append(f"{1 - storms.probability:.1%} of the drawn tracks miss the gate and count as still water.")
+        notes.append(
+            f"{storms.drawn - len(storms.hours):,} of the {storms.drawn:,} drawn tracks miss the gate and count as "
+            f"still water. One that passes nearby, or arrives after {track.fixes[-1].time:%Y-%m-%d %H:%M} UTC, could "
+            "raise a surge that this leaves out."
+        )
     if track.base_time is None:
         notes.append("A best track is a hindcast: its errors are those of lead time 0.")
     elif len(storms.hours) and np.median(storms.hours) < epoch_hours(track.issued):

@@ -83,6 +83,12 @@ class Gate:
         hit = np.flatnonzero(step >= 0)
         return Crossings(hit, step[hit], share[hit], along_km[hit])
 
+    def nearest_point(self, path: np.ndarray) -> int:
+        """Which of a path's complex positions is nearest the gate."""
+        from scipy.spatial import KDTree
+
+        return int(np.argmin(KDTree(_plane(np.concatenate([self.start, self.end]))).query(_plane(path))[0]))
+
 
 def nearest_turn(degrees: Floats, centre: float) -> Floats:
     """The same angles, within half a turn of `centre`."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from surgefuse.arrays import Floats
 from surgefuse.errors import InputError
-from surgefuse.forecast.gate import Gate, nearest_turn
+from surgefuse.forecast.gate import Crossings, Gate, nearest_turn
 from surgefuse.forecast.settings import DRAWS, ErrorTables
 from surgefuse.formats.tracks import Fix, Track
 
@@ -16,6 +16,10 @@ NMI_PER_DEGREE = 60.0
 SD_PER_MEAN_ERROR = np.sqrt(np.pi / 2)
 LOOK_BACK_HOURS = 12
 """A storm that crossed the gate this recently still has a landfall."""
+MOTION_HOURS = 6
+"""Heading and speed are means over this long. Positions come in tenths of a degree, 6 kt of error in one hour."""
+CLOSEST_FIXES_HOURS = 2
+"""A spline through fixes closer than this would spread that error over the hours around them."""
 LONGEST_TRACK_HOURS = 60 * 24
 PATHS_AT_ONCE = 4000
 LEAST_WIND_KT = 15.0
@@ -83,12 +87,11 @@ def draw_landfalls(
         paths = centre + shift.real / _east_scale(centre.imag) + 1j * shift.imag
         met = gate.first_crossings(paths)
         here = paths[met.path, met.step]
-        move = paths[met.path, met.step + 1] - here
-        parts.append((hours[met.step] + met.share, here + met.share * move, move, met.along_km))
+        where = here + met.share * (paths[met.path, met.step + 1] - here)
+        parts.append((hours[met.step] + met.share, where, _hourly_motion(paths, met), met.along_km))
     when, where, move, along_km = (np.concatenate(column) for column in zip(*parts, strict=True))
 
-    official = gate.first_crossings(centre[None])
-    ashore = float(hours[official.step[0]] + official.share[0]) if len(official.path) else np.inf
+    ashore = _official_landfall(hours, centre, gate)
     wind_error, size_error = random.standard_normal((2, len(when)))
     wind = _over_water(track, lambda fix: fix.wind_kt, when, ashore) + sd(errors.wind_kt, when) * wind_error
     wind = np.maximum(wind, LEAST_WIND_KT)
@@ -110,11 +113,28 @@ def _hourly_path(track: Track, gate: Gate) -> tuple[Floats, np.ndarray]:
     middle = float(gate.start.real.mean())
     closest = lon[np.argmin(np.abs(nearest_turn(lon, middle) - middle))]
     points = np.column_stack([lon + nearest_turn(closest, middle) - closest, [fix.lat for fix in track.fixes]])
+    kept = [0]
+    for index in range(1, len(times) - 1):
+        if min(times[index] - times[kept[-1]], times[-1] - times[index]) >= CLOSEST_FIXES_HOURS:
+            kept.append(index)
+    times, points = times[[*kept, -1]], points[[*kept, -1]]
     if track.base_time:
         earlier = points[0] - LOOK_BACK_HOURS * (points[1] - points[0]) / (times[1] - times[0])
         times, points = np.insert(times, 0, times[0] - LOOK_BACK_HOURS), np.vstack([earlier, points])
     hours = np.arange(times[0], times[-1] + 1e-6)
     return hours, PchipInterpolator(times, points)(hours) @ np.array([1, 1j])
+
+
+def _hourly_motion(paths: np.ndarray, met: Crossings) -> np.ndarray:
+    nearest = met.step + (met.share > 0.5)
+    before, after = (np.clip(nearest + side * MOTION_HOURS // 2, 0, paths.shape[1] - 1) for side in (-1, 1))
+    return (paths[met.path, after] - paths[met.path, before]) / (after - before)
+
+
+def _official_landfall(hours: Floats, centre: np.ndarray, gate: Gate) -> float:
+    """When the official track crosses the gate, or else comes nearest: it may go ashore just past the gate's end."""
+    met = gate.first_crossings(centre[None])
+    return float(hours[met.step[0]] + met.share[0] if len(met.path) else hours[gate.nearest_point(centre)])
 
 
 def _error_shapes(hours: Floats, persistence: float) -> Floats:

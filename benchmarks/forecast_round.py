@@ -30,12 +30,11 @@ def stack(log, folder):
             server = running.enter_context(Server(folder))
             yield server.address, {"up": server.process}
         else:
-            brokers = running.enter_context(KafkaCluster(folder / "kafka")).brokers
-            split = running.enter_context(SplitStack(folder, brokers, SERVICES))
-            yield (
-                f"{split.address},{split.servers['emulator'].address}",
-                {n: s.process for n, s in split.servers.items()},
-            )
+            kafka = running.enter_context(KafkaCluster(folder / "kafka"))
+            split = running.enter_context(SplitStack(folder, kafka.brokers, SERVICES))
+            processes = {name: server.process for name, server in split.servers.items()}
+            processes |= {f"broker {node}": process for node, process in kafka.processes.items()}
+            yield f"{split.address},{split.servers['emulator'].address}", processes
 
 
 def high_water_gb(process):
@@ -62,6 +61,7 @@ def one_round(log, toy, folder):
             client.studies.add_runs(STUDY, runs[end - count : end], peaks(slice(end - count, end)))
         client.emulator.describe(STUDY)
         client.design.next_storms(STUDY, track=EARLIER_TRACK, count=20)
+        client.forecasts.forecast(STUDY)
 
         start, marks = time.perf_counter(), {}
         client.studies.add_run_files(STUDY, folder / "runs.csv")

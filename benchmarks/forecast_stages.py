@@ -1,16 +1,19 @@
 """Each stage of a forecast round, through the library, on the synthetic coast with 120 runs."""
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.forecast_scenario import LAST_TRACK, NAMES, NODES, storms
 from benchmarks.report import peak_memory_gb, print_table, timed
 from surgefuse.design import next_storms
 from surgefuse.emulation import Emulator, Ensemble, Recipe, Run, estimate, fit
 from surgefuse.forecast import forecast, outlook
+from surgefuse.forecast.products import sample_count
 from surgefuse.formats.adcirc import read_peaks, write_peaks
 from surgefuse.imputation import impute
 from surgefuse.synthetic import ToySurge, toy_mesh
@@ -32,8 +35,10 @@ def bare_product(nodes, runs, draws, block=4096):
     """(nodes, runs) times (runs, draws) in float32 on all cores, a block at a time into one buffer."""
     left, right = np.ones((block, runs), np.float32), np.ones((runs, draws), np.float32)
     product = np.empty((block, draws), np.float32)
-    for start in range(0, nodes, block):
-        np.matmul(left[: nodes - start], right, out=product[: nodes - start])
+    # The forecast uses every core whatever OMP_NUM_THREADS says, so its yardstick must too.
+    with threadpool_limits(os.cpu_count()):
+        for start in range(0, nodes, block):
+            np.matmul(left[: nodes - start], right, out=product[: nodes - start])
 
 
 def measure(nodes):
@@ -58,13 +63,13 @@ def measure(nodes):
     view, drawing = timed(lambda: outlook(LAST_TRACK, NAMES, inputs, mesh))
     _, forecasting = timed(lambda: forecast(emulator, view.draws).columns())
     _, designing = timed(lambda: next_storms(emulator, view.draws, 20, now=view.now))
-    _, product = timed(lambda: bare_product(nodes, len(inputs), len(view.draws)))
+    _, product = timed(lambda: bare_product(nodes, len(inputs), sample_count(view.draws)))
     return [
         ("Share of values that are dry", float(np.mean(dry)), 0.4),
         ("Read an ASCII maxele.63, s", reading, 0.5),
         ("Impute a run, s", nearest, 1),
         ("Impute it with all-node weights, s", all_nodes, 10),
-        ("  their largest error, m", all_nodes_error_m(mesh, peaks, by_all), ""),
+        ("  their largest error, m", all_nodes_error_m(mesh, peaks, by_all), 0.002),
         ("Absorb a run, s", absorbing, 1),
         (f"Refit with auto, s: {emulator.hyperparameters.recipe}", refitting, 10),
         (f"Draw {len(view.draws):,} landfalls, s", drawing, ""),

@@ -8,6 +8,7 @@ from scipy import stats
 from surgefuse.emulation import Emulator, Ensemble, Recipe, estimate
 from surgefuse.errors import InputError
 from surgefuse.forecast import Draws, Thresholds, forecast
+from surgefuse.forecast.products import sample_count
 from tests.support.toy_emulators import TOY, toy_draws, toy_emulator
 
 GROUND = TOY.mesh.ground_m
@@ -71,6 +72,11 @@ def test_misses_count_as_still_water():
     np.testing.assert_allclose(partial.heights_m[50][sea], 0)
     np.testing.assert_allclose(partial.above_level[2], 0.4 * hit.above_level[2], atol=1e-6)
     np.testing.assert_allclose(partial.above_ground[0], 0.4 * hit.above_ground[0] + 0.6 * sea, atol=1e-6)
+
+
+@pytest.mark.parametrize(("hits", "drawn", "samples"), [(3499, 3500, 3499), (1, 3500, 3500), (2000, 2000, 4000)])
+def test_few_draws_are_repeated_but_a_few_misses_add_no_work(hits, drawn, samples):
+    assert sample_count(Draws.of(np.zeros((hits, 1)), probability=hits / drawn)) == samples
 
 
 def test_a_storm_that_misses_is_a_calm_answer():

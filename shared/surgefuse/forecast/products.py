@@ -1,5 +1,6 @@
 """Probabilistic surge at each node, over the forecast's draws and the emulator's own error."""
 
+import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -120,7 +121,7 @@ def _given_a_hit(
     """(quantiles at `shares`, nodes) and (thresholds, nodes) chances, given that one of the draws comes."""
     from surgefuse.forecast.order_statistics import summarise
 
-    size = len(draws) * -(-DRAWS // len(draws))
+    size = sample_count(draws)
     ranks, rank_of = np.unique(np.clip(np.ceil(shares * size - 1e-9), 1, size).astype(np.int64), return_inverse=True)
     weights, noise = emulator.weights(draws.resampled(size)), _errors(size, emulator.dof)
     mean_weights, variance_weights = (np.ascontiguousarray(w.T, np.float32) for w in (weights.mean, weights.variance))
@@ -149,6 +150,11 @@ def _given_a_hit(
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         list(pool.map(fill, range(0, len(ground), NODES_PER_TASK)))
     return emulator.in_metres(quantiles.T[rank_of], slice(None)), passing.T
+
+
+def sample_count(draws: Draws) -> int:
+    """Whole repeats of the draws. Misses count towards DRAWS, or a single one would double the work."""
+    return len(draws) * max(DRAWS // len(draws), math.ceil(DRAWS * draws.probability / len(draws) - 1e-9), 1)
 
 
 def _errors(size: int, dof: float) -> Floats:

@@ -11,6 +11,7 @@ from surgefuse.bus.view import View
 from surgefuse.design.batches import LARGEST_BATCH, require_bounds, require_prices
 from surgefuse.design.hypercube import require_counts
 from surgefuse.errors import InputError
+from surgefuse.forecast.draws import require_same_clock
 from surgefuse.formats.cells.sheet import column_key
 from surgefuse.formats.draws import in_hours
 from surgefuse.messages.designs import BATCHES, PENDING_RUNS, BatchMeta
@@ -52,8 +53,10 @@ def _batch(options: BatchOptions, runs: list[RunMeta]) -> BatchMeta:
     )
     require_bounds(batch.bounds, [*runs[0].inputs] if runs else [*batch.bounds])
     require_counts((batch.count, *batch.nested))
-    if batch.forecast_time is not None and runs and runs[0].forecast_time is None:
-        raise InputError("design: the study's runs have no forecast_time; leave the time out")
+    if batch.forecast_time is not None and runs:
+        if runs[0].forecast_time is None:
+            raise InputError("design: the study's runs have no forecast_time; leave the time out")
+        require_same_clock(batch.forecast_time, runs[0].forecast_time, "design")
     if batch.criterion == "maximin" and (batch.costs or batch.budget is not None):
         raise InputError("design: a Latin hypercube takes no costs or budget; give nested counts instead")
     if batch.nested and batch.criterion != "maximin":
@@ -73,6 +76,8 @@ def _pending(table: pa.Table, runs: list[RunMeta]) -> dict[str, RunMeta]:
     for inputs in conform(table, schema, "pending runs").select(schema.names).to_pylist():
         fields = {name: inputs.pop(name, None) for name in ("run", "fidelity", "forecast_time")}
         run = _checked(RunMeta, "pending runs", fields | {"inputs": inputs})
+        if run.forecast_time is not None and runs and runs[0].forecast_time is not None:
+            require_same_clock(run.forecast_time, runs[0].forecast_time, "pending runs")
         pending[run_name(run.run, run.fidelity)] = run
     return pending
 

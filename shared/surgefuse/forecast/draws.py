@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from surgefuse import limits
 from surgefuse.arrays import Floats
 from surgefuse.emulation import FORECAST_TIME, Emulator
+from surgefuse.emulation.ensemble import stack_inputs
 from surgefuse.errors import InputError
 
 WEIGHT = "weight"
@@ -82,10 +83,15 @@ def require_inputs(columns: Mapping[str, ArrayLike], run: Mapping[str, float]) -
     if missing := [name for name in run if name not in columns and name != FORECAST_TIME]:
         raise InputError(f"draws: no column for {', '.join(missing)}; give a column for each input of the study")
     if FORECAST_TIME in run and FORECAST_TIME in columns:
-        dated = abs(run[FORECAST_TIME]) > CALENDAR_HOURS
-        if ((np.abs(columns[FORECAST_TIME]) > CALENDAR_HOURS) != dated).any():
-            clock = "dates, such as 2018-10-10T12:00Z" if dated else "plain hours"
-            raise InputError(f"draws: {FORECAST_TIME} is on another clock than the runs'; give {clock}")
+        require_same_clock(columns[FORECAST_TIME], run[FORECAST_TIME], "draws")
+
+
+def require_same_clock(hours: ArrayLike, run_hours: float, place: str) -> None:
+    """Refuse forecast times that are dates where a run's is plain hours, or the reverse."""
+    dated = abs(run_hours) > CALENDAR_HOURS
+    if ((np.abs(hours) > CALENDAR_HOURS) != dated).any():
+        clock = "dates, such as 2018-10-10T12:00Z" if dated else "plain hours"
+        raise InputError(f"{place}: {FORECAST_TIME} is on another clock than the runs'; give {clock}")
 
 
 def extrapolation_notes(emulator: Emulator, draws: Draws) -> list[str]:
@@ -109,7 +115,7 @@ def extrapolation_notes(emulator: Emulator, draws: Draws) -> list[str]:
 
 def run_inputs(emulator: Emulator) -> Floats:
     """(runs, inputs) of the runs behind an emulator."""
-    return np.array([run.inputs for run in emulator.ensemble.runs])
+    return stack_inputs(emulator.ensemble.runs)
 
 
 def latest_forecast_time(emulator: Emulator) -> float:

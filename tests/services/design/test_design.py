@@ -61,6 +61,10 @@ def test_a_new_advisory_republishes_the_design_at_its_own_time(client):
         client.forecasts.set_storm("toy", track=parse_track(advisory_text(time)), settings={"draws": 100})
         design = client.design.next_storms("toy").table
         assert design["forecast_time"].to_pylist() == [time] * 2
+    in_plain_hours = design.drop_columns("forecast_time").append_column("forecast_time", [[12.0, 12.0]])
+    for request in ({"forecast_time": 12.0}, {"pending": in_plain_hours}):
+        with pytest.raises(InputError, match="another clock"):
+            client.design.request("toy", **request)
     add_toy_runs(client, "toy", design)
 
 

@@ -69,7 +69,7 @@ def design(
     def figure() -> Any:
         from surgefuse.plots.forecasts import design_figure
 
-        return design_figure(result.tables, f"Next storms for {study}")
+        return design_figure(result.tables, f"Next storms for {study}{storm_options.origin(result.summary)}")
 
     with session.connect("Choosing storms") as client:
         with storm_options.naming(draws):

@@ -63,7 +63,7 @@ def forecast(
         from surgefuse.plots.forecasts import forecast_figure
 
         assert mesh is not None
-        return forecast_figure(mesh, result.table, f"Forecast for {study}")
+        return forecast_figure(mesh, result.table, f"Forecast for {study}{storm_options.origin(result.summary)}")
 
     output.show_result(session, result, out, _lines(result.summary), mesh, value="median_m", figure=figure)
 

@@ -88,6 +88,12 @@ def advisory_lines(advisory: Mapping[str, Any] | None) -> Iterator[str]:
         yield f"  landfall {name}: {middle:g} (90%: {low:g} to {high:g})"
 
 
+def origin(summary: Mapping[str, Any]) -> str:
+    """The end of a figure's title: a map that is passed around must say which advisory it answers."""
+    advisory = summary["advisory"]
+    return f": {advisory['track']}, issued {advisory['issued']}" if advisory else ""
+
+
 @contextmanager
 def naming(draws: Path | None) -> Iterator[None]:
     """The server knows a table only as "draws"; the user knows it by its file."""

@@ -99,6 +99,7 @@ def test_landfall_time_is_on_the_clock_of_the_runs(runs_at, settings, now):
         (LON | {"tide": (0, 1)}, {}, "give --map tide=RULE"),
         (LON, {"inputs": {"tide": 1}}, "'tide', which is no storm input"),
         (LON, {"inputs": {"landfall_lon": "east"}}, "'east' is not a quantity"),
+        (LON, {"inputs": {"landfall_lon": [1, 2, 3]}}, "'inputs.landfall_lon': a rule is"),
         ({"landfall_lat": (29, 31)}, {}, "give --gate FILE"),
         (LON, {"mesh": replace(TOY.mesh, geographic=False)}, "not in degrees"),
         (LON, {"mesh": replace(TOY.mesh, lat=TOY.mesh.lat + 3 * (TOY.mesh.lon + 86))}, "does not follow one parallel"),
@@ -111,7 +112,7 @@ def test_landfall_time_is_on_the_clock_of_the_runs(runs_at, settings, now):
         (LON, {"gate_lat": 30, "gate": [[(0, 0), (1, 1)]]}, "not both"),
         (LON, {"gates": 30}, "'gates'"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_cannot_be_assumed_is_asked_for(ranges, options, remedy):
     with pytest.raises(InputError, match=remedy):

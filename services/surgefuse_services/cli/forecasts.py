@@ -71,7 +71,7 @@ def forecast(
 def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
     yield from storm_options.advisory_lines(summary["advisory"])
     chance = (
-        f"; the storm crosses the gate with probability {summary['probability']:.3g}" if summary["advisory"] else ""
+        f"; the storm crosses the gate with probability {summary['probability']:.4g}" if summary["advisory"] else ""
     )
     yield f"From {summary['draws']:,} draws and {summary['runs']:,} runs{chance}"
     peaks = (f"{name.replace('_', ' ')} {peak:.2f} m" for name, peak in summary["peak_m"].items() if peak is not None)

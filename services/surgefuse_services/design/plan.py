@@ -161,7 +161,11 @@ def _first_round(standing: Standing, entries: Sequence[Entry[RunMeta]]) -> Conte
     dated = runs[0].dated if runs else abs(now or 0) > CALENDAR_HOURS
     chosen = Batch(storms[rows], np.repeat(np.arange(len(counts)) + 1, counts))
     table = next_runs_table(names + [FORECAST_TIME] * (now is not None), chosen, dated)
-    fallback = f"The study has fewer than {MINIMUM_RUNS} runs at any fidelity, so this is a maximin Latin hypercube."
-    meta = standing.meta(names, box, criterion="maximin", warnings=[fallback] * (batch.criterion != "maximin"))
+    notes = []
+    if batch.criterion != "maximin":
+        notes = [f"The study has fewer than {MINIMUM_RUNS} runs at any fidelity, so this is a maximin Latin hypercube."]
+    elif len(runs) >= MINIMUM_RUNS:
+        notes = ["A Latin hypercube ignores the runs so far, and may repeat them; --criterion e-imse builds on them."]
+    meta = standing.meta(names, box, criterion="maximin", warnings=notes)
     tables = {"runs": table, "gains": gains_table(table[:0], np.empty(0), np.empty(0))}
     return Content(meta, tables, "maximin Latin hypercube", batch.model_dump(), "")

@@ -47,7 +47,9 @@ def requested_documents(view: View, request: SetDesignRequest, tables: Mapping[s
 def _batch(options: BatchOptions, runs: list[RunMeta]) -> BatchMeta:
     given = {field.name: value for field, value in options.ListFields()}
     given["bounds"] = {column_key(name): (pair.low, pair.high) for name, pair in sorted(options.bounds.items())}
-    given.setdefault("criterion", "maximin" if options.nested else "e-imse")
+    # A new study gets a hypercube anyway, and should move on from it by itself once those runs are in.
+    only_a_hypercube = options.nested and (runs or options.count > LARGEST_BATCH)
+    given.setdefault("criterion", "maximin" if only_a_hypercube else "e-imse")
     batch = _checked(
         BatchMeta, "design", given | {"costs": dict(sorted(options.costs.items())), "nested": [*options.nested]}
     )
@@ -59,7 +61,7 @@ def _batch(options: BatchOptions, runs: list[RunMeta]) -> BatchMeta:
         require_same_clock(batch.forecast_time, runs[0].forecast_time, "design")
     if batch.criterion == "maximin" and (batch.costs or batch.budget is not None):
         raise InputError("design: a Latin hypercube takes no costs or budget; give nested counts instead")
-    if batch.nested and batch.criterion != "maximin":
+    if runs and batch.nested and batch.criterion != "maximin":
         raise InputError("design: nested counts are for the criterion maximin; give that, or give costs instead")
     if runs and batch.criterion != "maximin":
         limits.require_within(batch.count, LARGEST_BATCH, "storms in a batch")

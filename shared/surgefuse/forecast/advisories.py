@@ -147,9 +147,9 @@ def _landfall_notes(track: Track, storms: Landfalls) -> list[str]:
     notes = []
     if storms.probability < 1:
         notes.append(
-            f"{storms.drawn - len(storms.hours):,} of the {storms.drawn:,} drawn tracks miss the gate and count as "
-            f"still water. One that passes nearby, or arrives after {track.fixes[-1].time:%Y-%m-%d %H:%M} UTC, could "
-            "raise a surge that this leaves out."
+            f"Tracks that miss the gate count as still water: {storms.drawn - len(storms.hours):,} of "
+            f"{storms.drawn:,}. One that passes nearby, or arrives after {track.fixes[-1].time:%Y-%m-%d %H:%M} UTC, "
+            "could raise a surge that this leaves out."
         )
     if track.base_time is None:
         notes.append("A best track is a hindcast: its errors are those of lead time 0.")

@@ -116,6 +116,8 @@ class ForecastSettings(_Settings):
             return cls.model_validate(merged)
         except ValidationError as error:
             fault = error.errors()[0]
-            place = ".".join(map(str, fault["loc"][:3])) or "as a whole"
-            cause = fault["msg"].removeprefix("Value error, ")
+            path, cause = fault["loc"][:3], fault["msg"].removeprefix("Value error, ")
+            if path[:1] == ("inputs",) and len(path) > 1:
+                path, cause = path[:2], "a rule is a quantity, a number, a range of two numbers, or a scaled quantity"
+            place = ".".join(map(str, path)) or "as a whole"
             raise InputError(f"forecast settings, {place!r}: {cause}; see docs/forecasts.md") from None

@@ -27,6 +27,8 @@ def test_a_study_goes_from_a_hypercube_to_designed_rounds(client):
     assert len(first["file"].unique()) == 18
 
     add_toy_runs(client, "toy", first)
+    assert client.design.next_storms("toy").summary["criterion"] == "e-imse"
+    assert "may repeat" in client.design.next_storms("toy", count=12, nested=[6]).summary["warnings"][0]
     second = client.design.next_storms("toy", draws=DRAWS, count=3)
     assert second.table.column_names == ["run", "fidelity", "file", *sorted(INPUT_NAMES)]
     assert second.table["fidelity"].to_pylist() == [2] * 3

@@ -11,7 +11,7 @@ from surgefuse.emulation.layout import lay_out
 from surgefuse.emulation.nodes import ALL
 from surgefuse.emulation.space import InputSpace
 from surgefuse.emulation.transforms import Transform
-from surgefuse.gp import Matern, ProductCorrelation
+from surgefuse.gp import Matern
 from tests.support.ensembles import NAMES, SHORE, emulator_of, nested, storms, wave, wave_ensemble
 
 NEW = storms(4, seed=9)
@@ -21,7 +21,7 @@ PARAMETERS = np.log([[0.5, 0.4, 1e-3], [0.6, 0.7, 1e-2], [0.8, 0.3, 1e-2]])
 
 def kernel(level, a, b):
     *ranges, nugget = np.exp(PARAMETERS[level])
-    return ProductCorrelation((Matern(2.5),) * 2, np.array(ranges))(a, b) + nugget * (a[:, None] == b).all(axis=2)
+    return Matern(2.5)(np.abs(a[:, None] - b) / ranges).prod(axis=2) + nugget * (a[:, None] == b).all(axis=2)
 
 
 def solved(designs, scale_sd):

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import gamma, kv
 
 from surgefuse.errors import InputError
-from surgefuse.gp import Exponential, Gaussian, Matern, PoweredExponential, ProductCorrelation, RadialCorrelation
+from surgefuse.gp import Exponential, Gaussian, Matern, PoweredExponential, RadialCorrelation
 from tests.support.slopes import central_differences
 
 KERNELS = [Gaussian(), Exponential(), PoweredExponential(1.3), Matern(0.5), Matern(1.5), Matern(2.5)]
@@ -25,30 +25,20 @@ def test_a_kernel_starts_at_one_keeps_float32_and_knows_its_slope(kernel):
     np.testing.assert_allclose(kernel.range_slope(U), expected, atol=1e-8)
 
 
-def test_the_slope_in_the_power_matches_finite_differences():
-    u = np.r_[0, U]
-    expected = central_differences(lambda power: PoweredExponential(power[0])(u), np.array([1.4]))[0]
-    np.testing.assert_allclose(PoweredExponential(1.4).power_slope(u), expected, atol=1e-8)
-
-
 @pytest.mark.parametrize("nu", [0.5, 1.5, 2.5])
 def test_the_fused_product_equals_the_plain_one(nu):
     ranges = np.array([0.3, 1.0, 2.0])
     gaps = np.abs(POINTS.T[:, :, None] - POINTS.T[:, None, :])
-    expected = ProductCorrelation((Matern(nu),) * 3, ranges)(POINTS, POINTS)
+    expected = Matern(nu)(gaps / ranges[:, None, None]).prod(axis=0)
     np.testing.assert_allclose(Matern(nu).product(gaps, ranges, expected.shape), expected)
 
 
 @pytest.mark.parametrize("kernel", KERNELS, ids=repr)
-@pytest.mark.parametrize(("product", "axes"), [(True, 3), (False, 3), (False, 1)])
-def test_correlations_are_valid_and_their_gradients_match_finite_differences(kernel, product, axes):
-    def build(logs):
-        return ProductCorrelation((kernel,) * 3, np.exp(logs)) if product else RadialCorrelation(kernel, np.exp(logs))
-
-    logs, sensitivity = np.log([0.3, 1.0, 2.0])[:axes], np.random.default_rng(1).normal(size=(12, 12))
-    assert np.linalg.eigvalsh(build(logs)(POINTS, POINTS)).min() > -1e-12
-    expected = central_differences(lambda at: np.vdot(sensitivity, build(at)(POINTS, POINTS)), logs)
-    np.testing.assert_allclose(build(logs).gradient(POINTS, sensitivity), expected, atol=1e-7)
+@pytest.mark.parametrize("ranges", [[0.3], [0.3, 1.0, 2.0]])
+def test_a_radial_correlation_is_the_kernel_of_scaled_distance_and_is_valid(kernel, ranges):
+    matrix = RadialCorrelation(kernel, np.array(ranges))(POINTS, POINTS)
+    np.testing.assert_allclose(matrix, kernel(np.linalg.norm((POINTS[:, None] - POINTS) / ranges, axis=2)))
+    assert np.linalg.eigvalsh(matrix).min() > -1e-12
 
 
 @pytest.mark.parametrize("build", [lambda: Matern(2.0), lambda: PoweredExponential(2.1), lambda: PoweredExponential(0)])

@@ -32,7 +32,6 @@ def test_both_forms_of_crps_equal_its_defining_integral(truth):
     normal = stats.norm(0.3, 0.8)
     below = integrate.quad(lambda z: normal.cdf(z) ** 2, -10, truth)[0]
     expected = below + integrate.quad(lambda z: normal.sf(z) ** 2, truth, 10)[0]
-    assert scoring.crps_normal(truth, 0.3, 0.8) == pytest.approx(expected)
     assert scoring.crps_quantiles(truth, normal.ppf) == pytest.approx(expected, rel=5e-3)
 
 
@@ -40,4 +39,3 @@ def test_dawid_sebastiani_is_the_normal_log_score_and_stays_finite_with_no_sprea
     expected = -2 * stats.norm(0.3, 0.8).logpdf(1.0) - np.log(2 * np.pi)
     assert scoring.dawid_sebastiani(1.0, 0.3, 0.8) == pytest.approx(expected)
     assert np.isfinite(scoring.dawid_sebastiani(1.0, 1.0, 0.0))
-    assert scoring.crps_normal(1.0, 0.25, 0.0) == pytest.approx(0.75, abs=1e-5)

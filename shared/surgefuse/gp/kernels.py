@@ -61,10 +61,6 @@ class PoweredExponential(Kernel):
     def log_slope(self, u: Floats) -> Floats:
         return float(self.power) * u ** float(self.power)
 
-    def power_slope(self, u: Floats) -> Floats:
-        """d k / d power."""
-        return -self(u) * u ** float(self.power) * np.log(np.where(u > 0, u, 1))
-
 
 @dataclass(frozen=True)
 class Matern(Kernel):

@@ -22,16 +22,6 @@ _EMULATORS: Cache[Emulator] = Cache(
 )
 
 
-def emulator_for(view: View, study: str | None = None) -> Emulator:
-    """The emulator of the view's own study, or of the named one.
-
-    Raises:
-        NotFoundError: There is no such study.
-        NotEnoughDataError: It has too few runs.
-    """
-    return load_emulator(view, require_emulator(view, study))
-
-
 def require_emulator(view: View, study: str | None = None) -> Entry[EmulatorMeta]:
     entry = view.get(EMULATORS, key=study)
     if entry is None:

@@ -4,7 +4,6 @@ from surgefuse.scoring.flooding import misclassification, surge_score
 from surgefuse.scoring.point import mae, nash_sutcliffe, rmse
 from surgefuse.scoring.probabilistic import (
     coverage,
-    crps_normal,
     crps_quantiles,
     dawid_sebastiani,
     interval_length,
@@ -13,7 +12,6 @@ from surgefuse.scoring.probabilistic import (
 
 __all__ = [
     "coverage",
-    "crps_normal",
     "crps_quantiles",
     "dawid_sebastiani",
     "interval_length",

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
 
 from surgefuse.arrays import Floats
 
@@ -29,13 +28,6 @@ def dawid_sebastiani(truth: Floats, mean: Floats, sd: Floats) -> float:
     """((truth - mean) / sd)^2 + log sd^2."""
     sd = np.maximum(sd, SMALLEST_SD)
     return float(np.mean((np.subtract(truth, mean) / sd) ** 2 + 2 * np.log(sd)))
-
-
-def crps_normal(truth: Floats, mean: Floats, sd: Floats) -> float:
-    """The continuous ranked probability score of a normal distribution."""
-    sd = np.maximum(sd, SMALLEST_SD)
-    z = np.subtract(truth, mean) / sd
-    return float(np.mean(sd * (z * (2 * ndtr(z) - 1) + (np.sqrt(2) * np.exp(-z * z / 2) - 1) / np.sqrt(np.pi))))
 
 
 def crps_quantiles(truth: Floats, quantile: Callable[[float], Floats], points: int = 32) -> float:

@@ -130,7 +130,7 @@ def return_period(
         result = client.return_levels.periods(
             lon, lat, level_m, datum=datum, year=year, model=model, source=source, **session.reading
         )
-    title = _conditions(result)
+    title = f"Return periods, {_model(result)}: {_conditions(result)}"
     show_result(session, result, out, [title], figure=lambda: _plots().period_figure(result.table, title))
 
 
@@ -147,7 +147,8 @@ def site(
         elif not (period or out):
             period = [2, 10, 25, 50, 100, 500]
         result = client.return_levels.curve(site, period or (), source=source, year=year, **session.reading)
-    title, fit = f"Site {site}: {_conditions(result)}", result.summary["fit"]
+    fit = result.summary["fit"]
+    title = f"Site {site}{'' if fit['source'] == 'gauge' else ' of ' + fit['source']}: {_conditions(result)}"
     lines = [title]
     if fit["shape"] is not None:
         trend = fit["trend_m_per_year"]
@@ -174,9 +175,8 @@ def sites(context: typer.Context, out: Out = None) -> None:
         columns = ["site", "source", "years", "location_m", "scale_m", "shape", "trend_m_per_year", "level_100_m"]
         table = result.table.sort_by("fused").select([*columns, "anderson_darling_p", "datum", "left_out"])
         result = replace(result, tables={"sites": table})
-    year, left_out = result.summary["reference_year"], result.summary["left_out"]
-    title = f"Each site's own fit, in {year} conditions and its own datum"
-    lines = [f"{title}; {left_out} of {result.table.num_rows} are not fused"]
+    title = f"Each site's own fit, in {_climate(result)} and its own datum"
+    lines = [f"{title}; {result.summary['left_out']} of {result.table.num_rows} are not fused"]
     show_result(session, result, out, lines, figure=lambda: _plots().fits_figure(result.table, title))
 
 
@@ -263,10 +263,20 @@ def _plots() -> ModuleType:
 
 
 def _conditions(result: Result) -> str:
-    return f"{result.summary['reference_year']} conditions, metres above {result.summary['datum']}"
+    return f"{_climate(result)}, metres above {result.summary['datum']}"
+
+
+def _climate(result: Result) -> str:
+    """Without a trend, levels belong to no one year."""
+    return f"{result.summary['reference_year']} conditions" if result.summary["trend"] else "the records' mean climate"
+
+
+def _model(result: Result) -> str:
+    model, sources = result.summary["model"], result.summary["site_counts"]
+    return f"{model} model of {next(iter(sources))}" if model == "simulation-only" else f"{model} model"
 
 
 def _show_levels(session: Session, result: Result, out: Path | None, mesh: Mesh | None = None) -> None:
-    title = f"Return levels, {result.summary['model']} model: {_conditions(result)}"
+    title = f"Return levels, {_model(result)}: {_conditions(result)}"
     lines = [f"{title}; errors by the {result.summary['method']} method"]
     show_result(session, result, out, lines, mesh, figure=lambda: _plots().level_figure(result.table, title, mesh))

@@ -65,9 +65,16 @@ def stamped(table: pa.Table, year: int, datum: str) -> pa.Table:
     return table.append_column("datum", pa.repeat(datum, table.num_rows))
 
 
-def trend_warnings(year: int, reference_year: int, recorded: Sequence[int]) -> list[str]:
+def gauge_years(coast: Coast) -> list[int]:
+    """The first and last year of each gauge behind the fused trend."""
+    gauges = [site.record for site in coast.sites if site.record.observed and not site.left_out]
+    return [int(record.years[end]) for record in gauges for end in (0, -1)]
+
+
+def trend_warnings(year: int, recorded: Sequence[int]) -> list[str]:
+    """For levels that a trend carries to `year`. The reference year, too, may be far from an old record."""
     beyond = max(year - max(recorded), min(recorded) - year)
-    if year == reference_year or beyond <= TRUSTED_TREND_YEARS:
+    if beyond <= TRUSTED_TREND_YEARS:
         return []
     return [f"{year} is {beyond} years beyond the records; the trend is a straight line, not a sea-level projection"]
 
@@ -91,9 +98,8 @@ def _described(
     leading = {name: points[name].take(rows) for name in points.column_names}
     table = pa.table({**leading, **columns, "nearest_site_km": nearest_km[rows], "far": far[rows]})
 
-    gauges = [site.record for site in coast.sites if site.record.observed and not site.left_out]
-    recorded = [int(record.years[end]) for record in gauges for end in (0, -1)]
-    warnings = trend_warnings(year, surface.reference_year, recorded or [year]) + note_warnings(coast.sites)
+    warnings = trend_warnings(year, gauge_years(coast)) if surface.trending else []
+    warnings += note_warnings(coast.sites)
     if far.any():
         warnings.append(f"{far.sum():,} of {len(far):,} points are over {FAR_KM:g} km from all data; see column far")
     if left_out := [site for site in coast.sites if site.left_out]:
@@ -102,5 +108,11 @@ def _described(
             f" {left_out[0].left_out}); `return-levels sites` lists them"
         )
     counts = {source.name: len(source) for source in surface.network.sources}
-    summary = {"reference_year": year, "datum": coast.datum, "site_counts": counts, "warnings": warnings}
+    summary = {
+        "reference_year": year,
+        "trend": surface.trending,
+        "datum": coast.datum,
+        "site_counts": counts,
+        "warnings": warnings,
+    }
     return stamped(table, year, coast.datum), summary

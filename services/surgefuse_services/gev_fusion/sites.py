@@ -11,7 +11,14 @@ from surgefuse.extremes.alerts import fused_estimate
 from surgefuse.extremes.diagnostics import anderson_darling, detrended, empirical_periods, mann_kendall
 from surgefuse.extremes.gev import LOCATION, LOG_SCALE, SHAPE, TREND
 from surgefuse.extremes.sites import MOST_YEARS
-from surgefuse_services.gev_fusion.points import Answer, asked_periods, note_warnings, stamped, trend_warnings
+from surgefuse_services.gev_fusion.points import (
+    Answer,
+    asked_periods,
+    gauge_years,
+    note_warnings,
+    stamped,
+    trend_warnings,
+)
 
 CURVE_PERIODS = (1.1, 1.25, 1.5, 2, 3, 5, 7, 10, 15, 20, 25, 35, 50, 70, 100, 150, 200, 300, 500)
 FEWEST_YEARS_FOR_A_TREND_TEST = 10
@@ -38,6 +45,7 @@ def site_fits(coast: Coast, goodness_of_fit: bool) -> Answer:
     table = pa.Table.from_pylist([_row(site, coast.settings, goodness_of_fit) for site in coast.sites], SITE_ROWS)
     summary = {
         "reference_year": coast.settings.reference_year,
+        "trend": coast.settings.trend,
         "datum": coast.datum,
         "site_counts": {source.name: len(source) for source in coast.sources},
         "left_out": sum(bool(site.left_out) for site in coast.sites),
@@ -58,14 +66,21 @@ def site_curve(coast: Coast, site: Site, periods: Sequence[float], year: int | N
             columns = {name: getattr(found, name)[0] for name in ("level_m", "se_m", "lower_m", "upper_m")}
             curves.append(pa.table({"basis": [basis] * len(years), "period": years, **columns}))
 
-    warnings = trend_warnings(year, reference_year, record.years.tolist() or [year]) + note_warnings([site])
+    own_trend = site.fit is not None and site.fit.trending
+    trending = own_trend or (fused is not None and coast.settings.trend)
+    warnings = trend_warnings(year, record.years.tolist() if own_trend else gauge_years(coast)) if trending else []
+    warnings += note_warnings([site])
     if site.left_out:
         warnings.append(coast.missing if site.fit and coast.missing else f"this site is not fused: {site.left_out}")
     tables = {"curve": pa.concat_tables(curves), "maxima": _maxima(site, year)}
-    summary = {"reference_year": year, "datum": record.datum, "fit": _row(site, coast.settings, True)}
-    return {name: stamped(table, year, record.datum) for name, table in tables.items()}, summary | {
-        "warnings": warnings
+    summary = {
+        "reference_year": year,
+        "trend": trending,
+        "datum": record.datum,
+        "fit": _row(site, coast.settings, True),
+        "warnings": warnings,
     }
+    return {name: stamped(table, year, record.datum) for name, table in tables.items()}, summary
 
 
 def _maxima(site: Site, year: int) -> pa.Table:

@@ -89,6 +89,8 @@ class Coast:
         """The joint surface, or a baseline fitted on first use to one source (by default the first simulation)."""
         if model not in MODELS:
             raise InputError(f"model {model!r}: choose one of {', '.join(MODELS)}")
+        if source and model != "simulation-only":
+            raise InputError(f"source {source}: only the simulation-only model takes one; choose that, or leave it out")
         if model == "simulation-only":
             simulations = [found for found in self.sources if found.name != GAUGE and _is_meant(found.name, source)]
             if not simulations:

@@ -47,6 +47,7 @@ def validate(coast: Coast, period: float = 100, blocks: int | Mapping[str, str] 
     report = {
         "period": period,
         "reference_year": coast.settings.reference_year,
+        "trend": joint.trending,
         "datum": coast.datum,
         "site_counts": {source.name: len(source) for source in coast.sources},
         **_comparison(gauges.sites, leave_one_out(joint), leave_one_out(alone), period),

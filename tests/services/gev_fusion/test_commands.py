@@ -31,6 +31,7 @@ def test_periods_may_be_listed_in_any_way(coast, tmp_path):
         assert table["period"].to_pylist() == [10, 100, 10, 100]
     assert "--period" in coast("at", points, "--period", "1,000", status=2).err
     assert "2026 conditions, metres above MSL" in coast("at", points, "--year", 2026).out
+    assert "model of MODEL: the records' mean climate" in coast("at", points, "--model", "simulation-only").out
     assert len(json.loads(coast("period", points, "--level", 1.5, 2, 3, "--json").out)["rows"]) == 6
     assert [row["level_m"] for row in json.loads(coast("period", points, "--json").out)["rows"]] == [2, 2.5]
 

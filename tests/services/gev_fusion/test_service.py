@@ -144,6 +144,15 @@ def test_far_points_and_far_years_are_flagged(fitted):
     assert far.startswith("1 of 2 points")
 
 
+def test_a_trend_that_carries_old_records_to_the_reference_year_is_warned_of(client):
+    loaded(client, [replace(record, years=record.years - 100) for record in RECORDS])
+    for result in (levels(client), client.return_levels.curve(GAUGE.site), client.return_levels.curve("m03")):
+        assert result.summary["trend"]
+        assert result.summary["warnings"][0].startswith("2000 is 79 years beyond the records")
+    stationary = levels(client, model="simulation-only").summary
+    assert (stationary["trend"], stationary["warnings"]) == (False, [])
+
+
 @pytest.mark.parametrize(
     ("ask", "error", "words"),
     [
@@ -155,6 +164,7 @@ def test_far_points_and_far_years_are_flagged(fitted):
         (lambda c: c.at(LON, 34, method="guess"), InputError, "choose one of"),
         (lambda c: c.at(LON, 34, model="best"), InputError, "choose one of"),
         (lambda c: c.at(LON, 34, model="simulation-only", source="other"), NotEnoughDataError, "other"),
+        (lambda c: c.at(LON, 34, source="model"), InputError, "only the simulation-only model"),
         (lambda c: c.at(LON, 34, range(2, 300)), LimitError, "return periods"),
         (lambda c: c.at(LON, np.full(200_001, 34), method="monte-carlo"), LimitError, "Monte Carlo"),
         (lambda c: c.periods(LON, 34, 2.0, datum="NAVD88"), InputError, "above NAVD88 and the coast above MSL"),

@@ -25,7 +25,7 @@ def to_climate(description: Mapping[str, Any], sent: Mapping[str, pa.Table]) -> 
     rate = description.get("rate")
     if description.keys() - {"rate"} or not isinstance(rate, int | float | None):
         raise InputError("climate: a table of storms goes only with `rate`, a number of storms a year; drop the rest")
-    return Climate.from_table(number_columns(sent["storms"]), rate)
+    return Climate.from_table(number_columns(sent["storms"], "climate"), rate)
 
 
 def curves(

@@ -10,11 +10,13 @@ import pyarrow.compute as pc
 
 from surgefuse import limits
 from surgefuse.arrays import Bools, Floats, Ints
-from surgefuse.emulation import Emulator
+from surgefuse.emulation import FORECAST_TIME, Emulator
 from surgefuse.emulation.storms import storm_matrix
 from surgefuse.errors import InputError
+from surgefuse.forecast.draws import LABELS
 from surgefuse.formats.draws import in_hours
 from surgefuse.formats.node_labels import positions_of
+from surgefuse.hazard.climate import RATE, WEIGHT
 from surgefuse.mesh import Mesh
 from surgefuse.messages.documents import require_name
 from surgefuse.messages.tables import conform
@@ -52,19 +54,26 @@ class Storms:
         ]
         if (commonest := Counter(names).most_common(1)[0])[1] > 1:
             raise InputError(f"storms: run {commonest[0]!r} is listed twice; give each storm its own name")
-        inputs = storm_matrix(emulator, number_columns(table) | {"run": np.zeros(len(names))})
+        columns = number_columns(table, "storms")
+        inputs = storm_matrix(emulator, columns | {"run": np.zeros(len(names))})
         outside = emulator.outside(inputs)
-        return cls(names, inputs, outside, _extrapolations(emulator, names, outside))
+        warnings = _extrapolations(emulator, names, outside)
+        if unused := sorted(columns.keys() - {*emulator.names, *LABELS, WEIGHT, RATE}):
+            warnings += (f"the storms' {listed(unused)} had no effect: only the study's inputs count",)
+        return cls(names, inputs, outside, warnings)
 
 
-def number_columns(table: pa.Table) -> dict[str, Floats]:
+def number_columns(table: pa.Table, what: str) -> dict[str, Floats]:
     """The columns of numbers, with NaN for blanks. Times become hours since 1970 UTC."""
-    table = conform(table, pa.schema([]), "storms")
-    table = in_hours(table)
-    numeric = [
-        field.name for field in table.schema if pa.types.is_floating(field.type) or pa.types.is_integer(field.type)
-    ]
-    return {name: table[name].to_numpy().astype(float) for name in numeric}
+    table, columns = in_hours(conform(table, pa.schema([]), what)), {}
+    for name, kind in zip(table.column_names, table.schema.types, strict=True):
+        if pa.types.is_floating(kind) or pa.types.is_integer(kind):
+            columns[name] = table[name].to_numpy().astype(float)
+        elif name in (FORECAST_TIME, "fidelity", RATE, WEIGHT):
+            # These have defaults, which would otherwise stand in for the column unseen.
+            wanted = "timestamps or hours" if name == FORECAST_TIME else "floats or integers"
+            raise InputError(f"{what}: column {name!r} is {kind}; send it as {wanted}")
+    return columns
 
 
 def listed(names: list[str]) -> str:

@@ -27,7 +27,7 @@ def on_given_runs(chosen: Chosen, sent: Mapping[str, pa.Table]) -> Answer:
     emulator = chosen.emulator
     storms = Storms.of(sent["storms"], emulator)
     limits.require_within(len(storms.names), MOST_STORMS, "storms to validate on")
-    fidelity = number_columns(sent["storms"]).get("fidelity", np.array(emulator.fidelity))
+    fidelity = number_columns(sent["storms"], "storms").get("fidelity", np.array(emulator.fidelity))
     if (fidelity != emulator.fidelity).any():
         raise InputError(f"storms: the emulator is of fidelity {emulator.fidelity}; list only runs of that fidelity")
     fields = []

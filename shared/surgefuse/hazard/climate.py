@@ -42,10 +42,10 @@ class Climate:
     def from_table(cls, columns: Mapping[str, ArrayLike], rate: float | None = None) -> "Climate":
         """Each storm has an annual `rate`, or else they share `rate` by their `weight`, equally if there is none."""
         storms = {name: np.atleast_1d(np.asarray(column, dtype=float)) for name, column in columns.items()}
-        if len({column.shape for column in storms.values()}) != 1 or not all(
-            np.isfinite(column).all() for column in storms.values()
-        ):
+        if len({column.shape for column in storms.values()}) != 1:
             raise InputError("climate: a value is missing; give every storm a number in every column")
+        if blank := [name for name, column in storms.items() if not np.isfinite(column).all()]:
+            raise InputError(f"climate: a value of {blank[0]!r} is missing; give every storm one, or drop the column")
         count = len(next(iter(storms.values())))
         limits.require_within(count, limits.DRAWS, "climate: storms")
         if RATE in storms and (rate is not None or WEIGHT in storms):

@@ -142,6 +142,12 @@ def test_a_storm_outside_the_training_ranges_is_flagged(served):
     assert "max_wind_kt is outside the training range" in result.summary["warnings"][0]
 
 
+def test_a_column_that_is_no_input_is_named(served):
+    assert served.predict("toy", RUNS[:2], nodes=[1]).summary["warnings"] == []
+    result = served.predict("toy", RUNS[:2].append_column("tide_m", [[0.5, 0.5]]), nodes=[1])
+    assert result.summary["warnings"] == ["the storms' tide_m had no effect: only the study's inputs count"]
+
+
 def test_validation_on_training_runs_is_perfect_and_says_so(served):
     result = served.validate("toy", RUNS[16:], TOY.peaks(INPUTS[16:], 2))
     assert result.summary["surge_score_m"] < 1e-4 < served.validate("toy").summary["surge_score_m"]
@@ -167,6 +173,9 @@ def test_validation_on_training_runs_is_perfect_and_says_so(served):
         (lambda emulator: emulator.validate("toy", RUNS[-1:], [np.ones(7)]), "run 'r22'"),
         (lambda emulator: emulator.validate("toy", RUNS[-1:]), "no table 'peaks/0'"),
         (lambda emulator: emulator.hazard("toy", {"rate": 1}, {"landfall_lon": [-86]}), "climate: no numbers for"),
+        (lambda emulator: emulator.predict("toy", STORMS | {"forecast_time": list("123")}), "timestamps or hours"),
+        (lambda emulator: emulator.hazard("toy", {"rate": 1}, STORMS | {"weight": list("123")}), "'weight' is string"),
+        (lambda emulator: emulator.hazard("toy", {"rate": 1}, STORMS | {"year": [1, np.nan, 3]}), "'year' is missing"),
         (lambda emulator: emulator.hazard("toy", {"rate": "often"}, STORMS), "a number of storms a year"),
         (lambda emulator: emulator.hazard("toy", {"rate": 1}, STORMS, periods=[9], levels_m=[1]), "one or the other"),
     ],

@@ -97,6 +97,14 @@ def test_noisy_marks_have_their_error_estimated(fusion):
     assert fusion.fuse(STORM.observed(50, sd_m=np.nan)).screened.mark_sd_m < 0.06
 
 
+def test_exact_marks_in_one_place_do_not_stall_the_fit():
+    run, seen = SingleRun(ModelField.of_run(STORM.domain, STORM.run)), STORM.observed(8)
+    sites, level_m = STORM.domain.locate(np.tile(seen.lon, 2), np.tile(seen.lat, 2)), np.tile(seen.level_m, 2)
+    level_m[8:] += 0.004
+    exact, nearly = (run.fit(sites, level_m, np.full(16, sd_m)).parameters for sd_m in (0.0, 0.003))
+    assert exact.vector() == pytest.approx(nearly.vector(), abs=0.05)
+
+
 def test_the_answer_depends_on_neither_order_nor_history():
     observed, used = STORM.observed(), of_run()
     used.fuse(STORM.observed(8, 0.3))

@@ -9,6 +9,7 @@ from surgefuse.bus.entry import Entry
 from surgefuse.bus.view import View
 from surgefuse.cache import Cache
 from surgefuse.errors import InputError, NotFoundError
+from surgefuse.extremes.records import STATION_DATUM
 from surgefuse.footprint import Domain
 from surgefuse.formats.grids import Grid
 from surgefuse.messages.fields import EVENTS, GRID_TABLES, EventMeta
@@ -52,6 +53,11 @@ class Event:
 
     def datum_clash(self, datum: str) -> str:
         own = self.study.meta.datum
+        if datum == STATION_DATUM:
+            return (
+                f"above {datum}, which is another zero at each station; give each its own offset with "
+                f"`gauges add --datum {datum} --offset {own}=METRES`"
+            )
         if own == MODEL_DATUM:
             return (
                 f"above {datum}, with no known offset to the study's own model datum; if the mesh is above {datum}, "

@@ -17,6 +17,7 @@ from surgefuse_services.field_fusion.event import CACHED_NODES, Event, to_grid
 
 LEAST_WEIGHT = 100_000
 """However small its mesh, a model keeps some tens of megabytes at its knots."""
+NOTEWORTHY_UNCOVERED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,9 @@ def _of_one_field(view: View, event: Event) -> Model:
         run = find_run(view, meta.run, meta.fidelity)
         field = ModelField.of_run(domain, load_peaks(run, domain.mesh))
         origin = f"run {meta.run} at fidelity {run.meta.fidelity}"
-    return Model(Fusion(SingleRun(field, Options(**meta.options))), f"footprint model of {origin}", len(domain))
+    note = f"the grid has no value at {field.uncovered_share:.0%} of the sea's nodes, which take its nearest one"
+    notes = (note,) if field.uncovered_share > NOTEWORTHY_UNCOVERED else ()
+    return Model(Fusion(SingleRun(field, Options(**meta.options))), f"footprint model of {origin}", len(domain), notes)
 
 
 def _of_draws(view: View, event: Event) -> Model:

@@ -27,6 +27,8 @@ EVENT_COLUMNS = pa.schema(
 )
 LEFT_OUT_COLUMNS = pa.schema([(name, pa.string()) for name in LeftOut._fields])
 NAMES_SHOWN = 12
+LAST_HOUR_S = 3600
+NOTEWORTHY_LIFT_M = 0.25
 
 
 def events_table(view: View) -> pa.Table:
@@ -79,7 +81,13 @@ def field_answer(
         "flagged": [row["name"] for row in flagged],
         "left_out": len(left_out),
         "inputs": tables["inputs"].to_pylist(),
-        "warnings": [*meta.warnings, *_flag_warnings(flagged), *left_out_warnings(left_out)],
+        "warnings": [
+            *meta.warnings,
+            *_flag_warnings(flagged),
+            *_window_warnings(tables["observations"], meta),
+            *_lift_warnings(columns, meta),
+            *left_out_warnings(left_out),
+        ],
     }
     if not len(tables["observations"]):
         summary["warnings"].append("no gauge or mark counts, so this is the model's own field with a wide error")
@@ -97,13 +105,39 @@ def _flag_warnings(flagged: list[dict[str, Any]]) -> list[str]:
     return lines + [f"{len(flagged) - NAMES_SHOWN:,} more are flagged"] * (len(flagged) > NAMES_SHOWN)
 
 
+def _window_warnings(observations: pa.Table, meta: FieldMeta) -> list[str]:
+    """A record that covers the window counts as the peak, which is wrong if the window ends before the storm does."""
+    peaks = observations.filter(observations["is_peak"]).select(["name", "time"]).drop_null()
+    late = peaks["name"].filter(meta.end_s - peaks["time"].cast(pa.int64()).to_numpy() < LAST_HOUR_S).to_pylist()
+    if not late:
+        return []
+    return [
+        f"the peak at {_listed('gauge', late)} is in the window's last hour; if the water was still rising, that "
+        "drags the field down, so repeat `event create` with a later --end"
+    ]
+
+
+def _lift_warnings(field: dict[str, Any], meta: FieldMeta) -> list[str]:
+    """Bounds say that the model is too low, but not by how much."""
+    if meta.peaks or not meta.lower_bounds or not (wet := field["depth_m"] > 0).any():
+        return []
+    lift_m = (field["level_m"].to_numpy() - field["model_m"].to_numpy())[wet].mean()
+    if lift_m < NOTEWORTHY_LIFT_M:
+        return []
+    return [
+        f"no gauge has passed its peak, and lower bounds alone lift the field by {lift_m:.2f} m on average; nothing "
+        "limits it from above yet, so it may overshoot, and one gauge that reads high can do this"
+    ]
+
+
 def left_out_warnings(left_out: list[LeftOut]) -> list[str]:
     """One line for each reason."""
     groups = defaultdict(list)
     for name, source, reason in left_out:
         groups[source, "off the mesh" if reason.startswith("off the mesh") else reason].append(name)
-    lines = []
-    for (source, reason), names in groups.items():
-        more = f" and {len(names) - NAMES_SHOWN:,} more" * (len(names) > NAMES_SHOWN)
-        lines.append(f"left out {source}{'s' * (len(names) > 1)} {', '.join(names[:NAMES_SHOWN])}{more}: {reason}")
-    return lines
+    return [f"left out {_listed(source, names)}: {reason}" for (source, reason), names in groups.items()]
+
+
+def _listed(source: str, names: list[str]) -> str:
+    more = f" and {len(names) - NAMES_SHOWN:,} more" * (len(names) > NAMES_SHOWN)
+    return f"{source}{'s' * (len(names) > 1)} {', '.join(names[:NAMES_SHOWN])}{more}"

@@ -8,13 +8,11 @@ from surgefuse.arrays import Bools, Floats
 from surgefuse.bus.entry import Entry
 from surgefuse.bus.view import View
 from surgefuse.cache import Cache
-from surgefuse.extremes.gev import YEARS, Gev
+from surgefuse.extremes.gev import LONGEST_PERIOD_YEARS, YEARS, Gev
 from surgefuse.footprint import Domain
 from surgefuse.messages.return_levels import COAST, RETURN_LEVELS, CoastMeta
 from surgefuse.products.return_levels import to_coast
 from surgefuse_services.field_fusion.event import Event
-
-LONGEST_YEARS = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ def return_periods(event: Event, entry: Entry[CoastMeta] | str, level_m: Floats)
         return None, climate.note
     years = climate.gev.return_period(level_m - (event.offset_from({entry.meta.datum: 0.0}) or 0.0))
     unknown = climate.far | (level_m <= event.study.mesh.ground_m)
-    return np.where(unknown, np.nan, np.minimum(years, LONGEST_YEARS)), climate.note
+    return np.where(unknown, np.nan, np.minimum(years, LONGEST_PERIOD_YEARS)), climate.note
 
 
 def _climate(domain: Domain, entry: Entry[CoastMeta], year: int) -> _Climate:

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from surgefuse import limits
 from surgefuse.bus.view import View
 from surgefuse.errors import InputError, NotEnoughDataError
+from surgefuse.extremes.records import STATION_DATUM
 from surgefuse.footprint import ModelField, Options
 from surgefuse.gauges.datums import datum_name
 from surgefuse.gauges.series import iso_time
@@ -72,6 +73,11 @@ def _event_meta(request: CreateEventRequest, tables: dict[str, pa.Table], study:
         raise InputError("--fidelity chooses among runs of one id; give it only with --run")
     if study.meta.datum in map(datum_name, request.offsets):
         raise InputError(f"{study.meta.datum} is the study's own datum; give offsets only for others")
+    if STATION_DATUM in map(datum_name, request.offsets):
+        raise InputError(
+            f"{STATION_DATUM} is another zero at each station, so no one offset serves; give each gauge its own with "
+            f"`gauges add --datum {STATION_DATUM} --offset {study.meta.datum}=METRES`"
+        )
     try:
         return EventMeta.model_validate(
             {

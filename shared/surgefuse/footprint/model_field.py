@@ -26,6 +26,7 @@ class ModelField:
         level_m: At every node; at or below the ground where it is dry.
         local_sd_m: What is unknown about X itself at a node, because it was filled in or interpolated.
         patches: Averages that together hold every wet value that the model gave.
+        uncovered_share: Of the sea's nodes, those that a grid has no value for.
     """
 
     domain: Domain
@@ -33,6 +34,7 @@ class ModelField:
     wet: Bools
     local_sd_m: Floats
     patches: Cells
+    uncovered_share: float = 0.0
 
     @classmethod
     def of_run(cls, domain: Domain, level_m: Floats) -> "ModelField":
@@ -71,4 +73,5 @@ class ModelField:
         areas = np.outer(np.abs(np.gradient(grid.lat)), np.abs(np.gradient(grid.lon)))[known]
         areas *= np.cos(np.radians(lat[known])) if mesh.geographic else 1
         patches = patch_averages(centres[used], areas[used], values[used])
-        return cls(domain, level, level > mesh.ground_m, spread, patches)
+        uncovered_share = np.count_nonzero(ground < 0) / max(np.count_nonzero(mesh.ground_m < 0), 1)
+        return cls(domain, level, level > mesh.ground_m, spread, patches, float(uncovered_share))

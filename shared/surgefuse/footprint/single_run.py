@@ -30,6 +30,7 @@ from surgefuse.footprint.melding.data import TERMS_BY_DEGREE, constant_mean
 from surgefuse.footprint.model_field import ModelField
 from surgefuse.footprint.patches import broad_slope
 from surgefuse.footprint.prior import ErrorTerm, FieldPrior, Scale, Smooth
+from surgefuse.footprint.screening import LEAST_SD_M
 from surgefuse.gp import Exponential, Gaussian, Kernel, Matern, PoweredExponential
 
 KERNELS: dict[str, Kernel] = {
@@ -147,7 +148,8 @@ class SingleRun:
         places, first = np.unique(sites.points, axis=0, return_index=True)
         if len(places) < FEWEST_PEAKS:
             return None
-        observed = Points(sites.points, level_m[used], known_sd=np.hypot(sd_m[used], sites.read(field.local_sd_m)))
+        known_sd = np.hypot(np.maximum(sd_m[used], LEAST_SD_M), sites.read(field.local_sd_m))
+        observed = Points(sites.points, level_m[used], known_sd=known_sd)
         # The model's own value at each observation is data too, or fine detail there would pass for discrepancy.
         support = field.patches.support.joined(Support.at(places))
         cells = Cells(support, np.append(field.patches.value, sites.read(field.level_m)[first]))

@@ -127,6 +127,30 @@ def test_an_offset_on_the_event_or_the_gauge_brings_another_datum_in(client):
     assert field(client).tables["observations"]["level_m"].to_pylist() == [1.25, 0.5, 0.75, 1.25]
 
 
+def test_station_datums_never_share_one_offset(client):
+    prepare(client)
+    send(client, 0, datum="STND")
+    assert "`gauges add --datum STND --offset MSL=METRES`" in field(client).summary["warnings"][0]
+    with pytest.raises(InputError, match="another zero at each station"):
+        client.fields.create_event("coast", "storm", START, END, run="best", offsets={"station datum": -1.0})
+
+
+def test_a_field_that_rests_on_doubtful_ground_says_so(client):
+    prepare(client)
+    send(client, 6, hydrograph(1.0, 0, 19))
+    assert field(client).summary["warnings"] == []
+    send(client, 7, hydrograph(3.0, 0, 19))
+    assert "lower bounds alone lift the field" in field(client).summary["warnings"][0]
+
+    client.fields.create_event("coast", "storm", START, START + timedelta(hours=19), run="best", excluded=["G7"])
+    assert "the peak at gauge G6 is in the window's last hour" in field(client).summary["warnings"][0]
+
+    western = Grid(np.array([-87.25, -86.75]), np.array([29.5, 30.5]), np.ones((2, 2)))
+    client.fields.create_event("coast", "storm", START, END, grid=western)
+    share = (STORM.mesh.lon[STORM.mesh.ground_m < 0] > -86.5).mean()
+    assert f"the grid has no value at {share:.0%} of the sea's nodes" in field(client).summary["warnings"][0]
+
+
 def test_a_flagged_gauge_is_shown_as_such_unless_it_is_trusted(client):
     prepare(client)
     for gauge in range(8):

@@ -59,6 +59,17 @@ def test_the_runs_of_a_study_in_feet_are_read_in_feet(surgefuse, tmp_path):
     assert run["peak_m"] == pytest.approx(np.nanmax(flood(MESH)), abs=1e-5)
 
 
+@pytest.mark.parametrize(("flag", "on_land"), [("--zero-is-dry", 0.0), ("--buried-is-dry", -0.75)])
+def test_the_flag_that_a_refusal_names_lets_the_run_in(flag, on_land, surgefuse, mesh_file, tmp_path):
+    surgefuse("study", "create", "coast", "--mesh", mesh_file)
+    table, at_sea = write_runs(tmp_path, {"a": 1.0}), MESH.ground_m < -0.75
+    write_peaks(tmp_path / "a.63", MESH, np.where(at_sea, 1.0, on_land))
+    assert flag in surgefuse("runs", "add", "coast", table, status=2).err
+    surgefuse("runs", "add", "coast", table, flag)
+    (run,) = json.loads(surgefuse("runs", "list", "coast", "--json").out)["rows"]
+    assert run["wet_nodes"] == at_sea.sum()
+
+
 def test_bad_options_are_refused_before_anything_is_opened(surgefuse, mesh_file, tmp_path):
     assert "not known" in surgefuse("runs", "show", "coast", "a", "--out", tmp_path / "a.xlsx", status=2).err
     assert "LOW:HIGH" in surgefuse("study", "create", "coast", "--mesh", mesh_file, "--bound", "x=1", status=2).err

@@ -37,6 +37,8 @@ class WatchSettings(EnvironmentSettings):
     poll_seconds: float = Field(1, gt=0, description="Time between looks at the folder.")
     quiet_seconds: float = Field(5, ge=0, description="How long a file must stay unchanged before it is read.")
     done_suffix: str = Field("", pattern=r"^[\w.-]*$", description="Also wait for a file of the same name plus this.")
+    zero_is_dry: bool = Field(False, description="Read a level of exactly 0.0 as dry.")
+    buried_is_dry: bool = Field(False, description="Read a peak below the ground as dry.")
 
 
 @dataclass
@@ -135,7 +137,8 @@ class FolderWatch:
         return path
 
     def _read(self, study: Study, run: ListedRun) -> Document[RunMeta]:
-        peaks_m = read_peaks(self._inside(run.file), study.mesh, study.meta.file_units)
+        dry = self._settings.zero_is_dry, self._settings.buried_is_dry
+        peaks_m = read_peaks(self._inside(run.file), study.mesh, study.meta.file_units, *dry)
         fields = {name: getattr(run, name) for name in ("run", "fidelity", "inputs", "forecast_time", "dated")}
         return run_document(study, peaks_m, **fields)
 

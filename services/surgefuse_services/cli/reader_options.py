@@ -1,4 +1,4 @@
-"""The flags that supply what a gauge file does not say, and those for periods and datum offsets."""
+"""The flags that supply what a file does not say, and those for periods and datum offsets."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ Units = Annotated[str | None, typer.Option(help="The unit of the levels: m, cm, 
 Zone = Annotated[str | None, typer.Option("--tz", help="The zone of the times: UTC, an IANA name, or UTC-05:00.")]
 DateOrder = Annotated[Literal["day-first", "month-first"] | None, typer.Option(help="How to read 01/02/2024.")]
 Column = Annotated[str | None, typer.Option(help="The column that holds the water level.")]
+ZeroIsDry = Annotated[bool, typer.Option("--zero-is-dry", help="Read a level of exactly 0.0 as dry.")]
+BuriedIsDry = Annotated[bool, typer.Option("--buried-is-dry", help="Read a peak below the ground as dry.")]
 
 
 def hints_of(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from surgefuse_services.cli import output
-from surgefuse_services.cli.reader_options import Units
+from surgefuse_services.cli.reader_options import BuriedIsDry, Units, ZeroIsDry
 from surgefuse_services.cli.session import Out, Session
 from surgefuse_services.cli.studies import StudyName
 
@@ -21,13 +21,19 @@ def add(
     study: StudyName,
     table: Annotated[Path, typer.Argument(help="run, fidelity, file, optional forecast_time, and the storm inputs.")],
     units: Units = None,
-    zero_is_dry: Annotated[bool, typer.Option("--zero-is-dry", help="Read a level of exactly 0.0 as dry.")] = False,
+    zero_is_dry: ZeroIsDry = False,
+    buried_is_dry: BuriedIsDry = False,
 ) -> None:
     """Store every run in a table, or none. A run with a known id and fidelity replaces the old one."""
     session: Session = context.obj
     with session.connect() as client:
         receipt = client.studies.add_run_files(
-            study, table, units=units, zero_is_dry=zero_is_dry, progress=lambda files: output.counted(files, "Reading")
+            study,
+            table,
+            units=units,
+            zero_is_dry=zero_is_dry,
+            buried_is_dry=buried_is_dry,
+            progress=lambda files: output.counted(files, "Reading"),
         )
     counts = ", ".join(f"{receipt.summary[what]:,} {what}" for what in ("added", "replaced", "unchanged"))
     output.show_receipt(session, receipt, f"Runs: {counts}. Study {study} has {receipt.summary['runs']:,}")

@@ -83,6 +83,7 @@ class StudiesClient:
         *,
         units: str | None = None,
         zero_is_dry: bool = False,
+        buried_is_dry: bool = False,
         progress: Progress = iter,
     ) -> Receipt:
         """Read a run table and every file that it lists, here on the client, and then store all of them or none."""
@@ -94,7 +95,7 @@ class StudiesClient:
 
         def read(run: ListedRun) -> Floats:
             try:
-                return read_peaks(run.file, mesh, units or file_units, zero_is_dry).astype(np.float32)
+                return read_peaks(run.file, mesh, units or file_units, zero_is_dry, buried_is_dry).astype(np.float32)
             except InputError as error:
                 raise type(error)(f"{run.place}: {error}") from None
 

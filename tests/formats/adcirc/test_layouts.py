@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -164,3 +165,23 @@ def test_netcdf_too_large_to_hold_is_mapped(pack, netcdf_file, monkeypatch):
 
 def test_a_run_numbered_61_is_not_a_station_series(maxele, mesh, peaks):
     np.testing.assert_allclose(read_peaks(maxele.rename(maxele.with_name("run.61.maxele.63")), mesh), peaks)
+
+
+@pytest.mark.parametrize(("units", "metres"), [("metric", 1.0), ("english", 0.3048)])
+def test_peaks_converted_to_netcdf_under_the_name_maxele(units, metres, netcdf_file):
+    path = netcdf_file(maxele=("time node", [[1.5, -99999.0]], {"units": units}))
+    np.testing.assert_array_equal(read_peaks(path), [1.5 * metres, np.nan])
+
+
+def test_a_river_on_high_ground_has_not_blown_up(text_file):
+    mesh = replace(beach(3), ground_m=np.array([-5.0, 30.0, 140.0]))
+    assert read_peaks(text_file("1 3", "60.0 1", "1 2.0", "2 33.0", "3 141.5"), mesh).tolist() == [2, 33, 141.5]
+
+
+def test_a_few_wet_nodes_may_peak_below_the_ground(tmp_path):
+    mesh = beach(200)
+    peaks = flood(mesh)
+    few = np.flatnonzero(~np.isnan(peaks))[:3]
+    peaks[few] = mesh.ground_m[few] - 1
+    write_peaks(tmp_path / "maxele.63", mesh, peaks)
+    np.testing.assert_allclose(read_peaks(tmp_path / "maxele.63", mesh), peaks)

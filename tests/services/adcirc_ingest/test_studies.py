@@ -1,11 +1,13 @@
 from dataclasses import replace
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
 from surgefuse import limits
+from surgefuse.client import connection
 from surgefuse.errors import InputError, LimitError, NotFoundError
 from surgefuse_services.local import local_client
 from tests.support.meshes import beach
@@ -140,6 +142,18 @@ def test_the_limit_on_runs_counts_those_stored(studies, study, monkeypatch):
     monkeypatch.setattr(limits, "RUNS", 3)
     with pytest.raises(LimitError, match="4 is past the limit"):
         studies.add_runs(study, TABLE, PEAKS)
+
+
+def test_a_request_past_the_size_limit_is_refused_at_either_end(studies, study, monkeypatch):
+    monkeypatch.setattr(limits, "REQUEST_BYTES", 100)
+    with pytest.raises(LimitError, match="bytes in one request"):
+        studies.add_runs(study, TABLE, PEAKS)
+    # Another language's client makes no check of its own.
+    monkeypatch.setattr(connection, "limits", SimpleNamespace(REQUEST_BYTES=100, require_within=lambda *_: None))
+    with pytest.raises(LimitError, match="limit"):
+        studies.add_runs(study, TABLE, PEAKS)
+    monkeypatch.undo()
+    assert studies.runs(study).table.num_rows == 2
 
 
 def test_an_unknown_study_is_named(studies):

@@ -1,5 +1,6 @@
 """The watch on a real log and real files. Only its clock is the test's."""
 
+import numpy as np
 import pytest
 
 from surgefuse.bus.embedded import EmbeddedLog
@@ -66,6 +67,16 @@ def test_a_writer_that_stalls_half_way_is_reported_once_and_taken_when_it_ends(s
     assert (scene.wait(30), scene.refused(), len(caplog.records)) == ({}, 1, 1)
     (scene.folder / "a.63").write_bytes(whole)
     assert (list(scene.wait()), scene.refused()) == (["a"], 0)
+
+
+@pytest.mark.parametrize(("setting", "on_land"), [("zero_is_dry", 0.0), ("buried_is_dry", -0.75)])
+def test_a_setting_says_how_the_runs_mark_dry_land(scene, setting, on_land):
+    write_runs(scene.folder, {"a": 1.0})
+    at_sea = MESH.ground_m < -0.75
+    write_peaks(scene.folder / "a.63", MESH, np.where(at_sea, 1.0, on_land))
+    assert (scene.wait(), scene.refused()) == ({}, 1)
+    scene.restart(**{setting: True})
+    assert scene.wait()["a"].wet_nodes == at_sea.sum()
 
 
 def test_a_done_marker_can_be_demanded(scene):

@@ -23,14 +23,18 @@ ZERO_SHARE = 0.01
 
 
 @contextmanager
-def open_levels(path: Path, units: str | None) -> Iterator[Output]:
-    """The file with its records in metres, NaN where dry. Its `units` are those that it was read in."""
+def open_levels(path: Path, units: str | None, highest_ground_m: float = 0.0) -> Iterator[Output]:
+    """The file with its records in metres, NaN where dry. Its `units` are those that it was read in.
+
+    `highest_ground_m` raises the level that counts as absurd, since rivers and rain wet high ground.
+    """
+    ceiling_m = ABSURD_M + highest_ground_m
     if is_netcdf(path):
         with open_netcdf(path) as file:
-            yield _in_metres(file.output(), units)
+            yield _in_metres(file.output(), units, ceiling_m)
     else:
         with number_lines(path) as lines:
-            yield _in_metres(text_output(lines), units)
+            yield _in_metres(text_output(lines), units, ceiling_m)
 
 
 def agreed_units(name: str, stated: str | None, given: str | None) -> str:
@@ -46,26 +50,26 @@ def zeros_mean_dry(peaks_m: Floats) -> bool:
     return not np.isnan(peaks_m).any() and int(np.count_nonzero(peaks_m == 0)) > max(ZERO_SHARE * len(peaks_m), 1)
 
 
-def _in_metres(output: Output, units: str | None) -> Output:
+def _in_metres(output: Output, units: str | None, ceiling_m: float) -> Output:
     units = agreed_units(output.name, output.units, units)
-    return replace(output, units=units, records=_checked(output, metres_per(units)))
+    return replace(output, units=units, records=_checked(output, metres_per(units), ceiling_m))
 
 
-def _checked(output: Output, scale: float) -> Iterator[Records]:
+def _checked(output: Output, scale: float, ceiling_m: float) -> Iterator[Records]:
     sets, any_water, latest = 0, False, -np.inf
     for records in output.records:
         if output.kind != PEAKS:
             _require_sound_times(output, records.seconds, latest, sets)
             latest = records.seconds[-1]
         _require_unique_labels(output, records)
-        level_m, broken = _scaled(records.values, scale)
+        level_m, broken = _scaled(records.values, scale, ceiling_m)
         if broken.any():
             row, column = np.argwhere(broken)[0]
             label = column + 1 if records.labels is None else records.labels[column]
             found = _describe(records.values[row, column] * scale)
             raise InputError(f"{output.name}: {output.place} {label} holds {found} in set {sets + row + 1}; {BLEW_UP}")
         if records.default is not None:
-            default_m, broken = _scaled(np.array([records.default]), scale)
+            default_m, broken = _scaled(np.array([records.default]), scale, ceiling_m)
             if broken.any():
                 raise InputError(f"{output.name}: sparse set {sets + 1} defaults to {records.default:g}; {BLEW_UP}")
             records = replace(records, default=float(default_m[0]))
@@ -77,11 +81,11 @@ def _checked(output: Output, scale: float) -> Iterator[Records]:
         raise InputError(f"{output.name}: the file holds no results: {cause}; check that the run finished")
 
 
-def _scaled(values: Floats, scale: float) -> tuple[Floats, Bools]:
+def _scaled(values: Floats, scale: float, ceiling_m: float) -> tuple[Floats, Bools]:
     """Levels in metres, and which of them no stable run can give."""
     dry = np.abs(values - DRY) <= 1  # Printed with few digits, the marker rounds to -1.000E+05.
     level_m = np.where(dry, np.nan, values * scale)
-    return level_m, ~dry & ~(np.abs(level_m) <= ABSURD_M)
+    return level_m, ~dry & ~((level_m >= -ABSURD_M) & (level_m <= ceiling_m))
 
 
 def _describe(level_m: float) -> str:

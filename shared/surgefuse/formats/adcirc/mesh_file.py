@@ -33,8 +33,7 @@ def read_mesh(path: str | PathLike[str], units: str | None = None, cartesian: bo
         with open_netcdf(file) as netcdf:
             node, columns, corners = _from_netcdf(netcdf)
             # ADCIRC labels depths "m" whatever they are, but labels the water level truly.
-            stated = netcdf.length_units("zeta_max") or netcdf.length_units("zeta")
-            units = agreed_units(str(path), stated, units)
+            units = agreed_units(str(path), netcdf.level_units(), units)
             cartesian = cartesian or unit_symbol(netcdf.attribute("x", "units")) is not None
     else:
         with number_lines(file) as lines:

@@ -23,6 +23,9 @@ from surgefuse.formats.units import unit_symbol
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 _SECONDS = {"sec": 1, "min": 60, "hou": 3600, "day": 86400}
+# Files converted from ASCII by early versions of adcirc2netcdf name their peaks maxele.
+_LEVEL_VARIABLES = ("zeta_max", "maxele", "zeta")
+_UNIT_SYSTEMS = {"metric": "m", "english": "ft"}
 STATION_NAME_BYTES = 1000
 HELD_BYTES = 64 * 2**20
 READ_AHEAD_BYTES = 2**16
@@ -119,38 +122,45 @@ class Netcdf:
             raise InputError(f"{self.name}: {variable!r} should hold {length:,} values; give ADCIRC's own file")
         return self.read(variable)
 
-    def length_units(self, variable: str) -> str | None:
+    @property
+    def level_variable(self) -> str | None:
+        return next((variable for variable in _LEVEL_VARIABLES if variable in self), None)
+
+    def level_units(self) -> str | None:
+        if (variable := self.level_variable) is None:
+            return None
         stated = self.attribute(variable, "units").lower()
+        stated = _UNIT_SYSTEMS.get(stated, stated)
         if stated and not unit_symbol(stated):
             raise InputError(f"{self.name}: {variable!r} is in {stated[:20]!r}; give a file in metres or feet")
         return unit_symbol(stated)
 
     def output(self) -> Output:
-        if "zeta_max" not in self and "zeta" not in self:
+        if (variable := self.level_variable) is None:
             raise InputError(
                 f"{self.name}: there are no water levels (zeta or zeta_max); give maxele, fort.63 or fort.61"
             )
-        variable = "zeta_max" if "zeta_max" in self else "zeta"
+        holds_peaks = variable != "zeta"
         dimensions = self._variables[variable].dimensions
         # Older versions of ADCIRC give zeta_max a time dimension of one.
-        shape = self.shape(variable, 1 if variable == "zeta_max" and len(dimensions) == 1 else 2)
+        shape = self.shape(variable, 1 if holds_peaks and len(dimensions) == 1 else 2)
         places = shape[-1]
         limits.require_within(places, limits.NODES, f"{self.name}: nodes")
         limits.require_within(8 * int(np.prod(shape)), limits.UNPACKED_BYTES, f"{self.name}: unpacked bytes")
         if dimensions[-1] == "time" or places == 0:
             raise InputError(f"{self.name}: {variable!r} does not run over nodes or stations; give ADCIRC's own file")
-        kind = PEAKS if variable == "zeta_max" else STATIONS if dimensions[-1] == "station" else FIELDS
+        kind = PEAKS if holds_peaks else STATIONS if dimensions[-1] == "station" else FIELDS
         x, y = (self.vector(axis, places) if "x" in self and "y" in self else None for axis in "xy")
-        records = self._peaks(shape) if kind == PEAKS else self._series(*shape)
+        records = self._peaks(variable, shape) if kind == PEAKS else self._series(*shape)
         names = self._station_names(places) if kind == STATIONS else None
-        return Output(self.name, kind, places, records, self.length_units(variable), self._start(), x, y, names)
+        return Output(self.name, kind, places, records, self.level_units(), self._start(), x, y, names)
 
-    def _peaks(self, shape: tuple[int, ...]) -> Iterator[Records]:
+    def _peaks(self, variable: str, shape: tuple[int, ...]) -> Iterator[Records]:
         if shape[0]:
             last = slice(-1, None) if len(shape) == 2 else slice(None)
             timed = "time_of_zeta_max" in self and self._variables["time_of_zeta_max"].shape == shape
             times = self.read("time_of_zeta_max", last).ravel() if timed else None
-            yield Records(np.zeros(1), self.read("zeta_max", last, DRY).reshape(1, -1), peak_seconds=times)
+            yield Records(np.zeros(1), self.read(variable, last, DRY).reshape(1, -1), peak_seconds=times)
 
     def _series(self, sets: int, places: int) -> Iterator[Records]:
         seconds = self.vector("time", sets) * _SECONDS.get(self.attribute("time", "units").lower()[:3], 1)

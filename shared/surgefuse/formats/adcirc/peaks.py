@@ -35,7 +35,8 @@ def read_peaks(
         zero_is_dry: Read exactly 0.0 as dry. Without it, a file that seems to mean this is refused.
         buried_is_dry: Read a peak below the mesh's ground as dry. Without it, a run with many such is refused.
     """
-    with open_levels(Path(path), units) as output:
+    highest_ground_m = 0.0 if mesh is None else float(mesh.ground_m.max(initial=0))
+    with open_levels(Path(path), units, highest_ground_m) as output:
         if output.kind == STATIONS:
             raise InputError(f"{path}: this is a station series, not a field; give the run's maxele.63 or fort.63")
         if mesh is not None:
@@ -75,7 +76,7 @@ def require_plausible(peaks_m: Floats, mesh: Mesh, name: str) -> None:
     if buried > BURIED_SHARE * wet:
         raise InputError(
             f"{name}: {buried:,} of {wet:,} wet nodes peak well below the ground, so the run is for another mesh or in "
-            "other units; check both, or for a subgrid or interpolated run give `runs add --buried-is-dry`"
+            "other units; check both, or for a subgrid or interpolated run give --buried-is-dry"
         )
 
 

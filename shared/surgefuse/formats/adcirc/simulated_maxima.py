@@ -120,7 +120,10 @@ def _times(path: PathLike, series: StationSeries, given: datetime | None) -> Int
     if start is None:
         raise InputError(f"{path}: the file does not date its times; give --start, the date of the run's time zero")
     if given is not None and given != start:
-        raise InputError(f"{path}: the file starts at {start:%Y-%m-%d %H:%M} UTC, not as given; leave out --start")
+        raise InputError(
+            f"{path}: the file starts at {start:%Y-%m-%d %H:%M} UTC, not as given; leave out --start, "
+            "or correct the date in the units of its variable time"
+        )
     return np.rint(start.timestamp() + series.seconds).astype(np.int64)
 
 

@@ -51,7 +51,7 @@ def summarise(path: str | PathLike[str], units: str | None = None) -> dict[str, 
 def _is_mesh(path: Path) -> bool:
     if is_netcdf(path):
         with open_netcdf(path) as file:
-            return "element" in file and "zeta" not in file and "zeta_max" not in file and "time" not in file
+            return "element" in file and file.level_variable is None and "time" not in file
     with number_lines(path) as lines:
         header = lines.peek()
         lines.counts("the two counts that open an ADCIRC file")

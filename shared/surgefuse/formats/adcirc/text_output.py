@@ -75,7 +75,10 @@ def _records(lines: NumberLines, promised: int, places: int) -> Iterator[Records
         found += len(records.seconds)
         yield records
     if 0 < found < promised:
-        raise lines.error(f"the file ends after {found:,} of the {promised:,} data sets in its header; {CUT_SHORT}")
+        raise lines.error(
+            f"the file ends after {found:,} of the {promised:,} data sets in its header; {CUT_SHORT}, "
+            "or if a hot-started run did finish, correct the count on line 2"
+        )
 
 
 def _full_sets(lines: NumberLines, places: int, most: int) -> Records:

@@ -48,7 +48,8 @@ def test_one_id_may_have_a_run_at_each_fidelity(table):
         ("run,fidelity,file,wind\na,0,a.63,50\n", "line 2.*least fidelity"),
         ("run,fidelity,file,wind\na,1,a.63,50\nb,1,b.63,\n", "line 3.*wind"),
         ("run,fidelity,file,wind\na,1,a.63,50\na,1,b.63,50\n", "line 3.*listed twice"),
-        ("run,fidelity,file,forecast_time\na,1,a.63,2018101012\n", "forecast_time is not hours"),
+        ("run,fidelity,file,forecast_time\na,1,a.63,2018101012\n", "line 2.*'2018101012' is not hours"),
+        ("run,fidelity,file,forecast_time\na,1,a.63,43386.25\n", "line 2.*spreadsheet's day number"),
     ],
 )
 def test_faults_are_named(text, cause, table):

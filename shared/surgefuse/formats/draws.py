@@ -3,10 +3,9 @@
 import pyarrow as pa
 
 from surgefuse import limits
-from surgefuse.formats.cells.load import load_sheet
-from surgefuse.formats.runs import _has_dates as has_dates
-from surgefuse.formats.table import Column, count_known, typed_table
-from surgefuse.formats.text import PathLike, read_bytes
+from surgefuse.formats.storm_inputs import read_storm_inputs
+from surgefuse.formats.table import Column
+from surgefuse.formats.text import PathLike
 
 _TEXT = [Column(name, "text", required=False, blanks=True) for name in ("run", "file", "draw")]
 _WEIGHT = Column("weight", required=False, low=0)
@@ -14,10 +13,7 @@ _WEIGHT = Column("weight", required=False, low=0)
 
 def read_draws(path: PathLike) -> pa.Table:
     """Every column of numbers, as float64. Forecast times that are dates become hours since 1970 UTC."""
-    sheet = load_sheet(read_bytes(path), str(path), lambda keys: count_known((*_TEXT, _WEIGHT), keys))
-    limits.require_within(len(sheet.lines), limits.DRAWS, f"{path}: draws")
-    time = Column("forecast_time", "time" if has_dates(sheet) else "number", required=False)
-    table = typed_table(sheet, (*_TEXT, _WEIGHT, time), others="numbers")
+    table, _ = read_storm_inputs(path, (*_TEXT, _WEIGHT), limits.DRAWS, "draws")
     return in_hours(table.drop_columns([column.name for column in _TEXT if column.name in table.column_names]))
 
 

@@ -7,12 +7,12 @@ import pyarrow as pa
 
 from surgefuse import limits
 from surgefuse.errors import InputError
-from surgefuse.formats.cells.load import load_sheet
 from surgefuse.formats.cells.sheet import column_key
-from surgefuse.formats.draws import has_dates, in_hours, read_draws
+from surgefuse.formats.draws import in_hours, read_draws
 from surgefuse.formats.settings_file import read_settings
-from surgefuse.formats.table import Column, count_known, read_table, typed_table
-from surgefuse.formats.text import PathLike, read_bytes
+from surgefuse.formats.storm_inputs import listed_file, read_storm_inputs
+from surgefuse.formats.table import Column, read_table
+from surgefuse.formats.text import PathLike
 
 _RUN = Column("run", "text", required=False, aliases=("run_id", "storm", "draw", "id", "name"))
 _FILE = Column("file", "text", required=False, blanks=True)
@@ -22,17 +22,14 @@ _FREQUENCIES = {"annual_rate": "rate", "rate_per_year": "rate", "probability": "
 
 def read_storms(path: PathLike) -> pa.Table:
     """`run` and `file` where the table has them, and every column of numbers. Dates become hours since 1970 UTC."""
-    sheet = load_sheet(read_bytes(path), str(path), lambda keys: count_known((_RUN, _FILE), keys))
-    limits.require_within(len(sheet.lines), limits.DRAWS, f"{path}: storms")
-    time = Column("forecast_time", "time" if has_dates(sheet) else "number", required=False)
-    return in_hours(typed_table(sheet, (_RUN, _FILE, time), others="numbers"))
+    return in_hours(read_storm_inputs(path, (_RUN, _FILE), limits.DRAWS, "storms")[0])
 
 
 def listed_files(path: PathLike, storms: pa.Table) -> list[Path]:
     """The `file` of each storm of the table at `path`, relative to that table."""
     if "file" not in storms.column_names or storms["file"].null_count:
         raise InputError(f"{path}: a run has no file; give each one's maxele.63 in a column `file`")
-    return [Path(path).parent / name.replace("\\", "/") for name in storms["file"].to_pylist()]
+    return [listed_file(path, name) for name in storms["file"].to_pylist()]
 
 
 def read_regions(path: PathLike) -> pa.Table:

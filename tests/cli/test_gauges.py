@@ -94,3 +94,12 @@ def test_maxima_tables(surgefuse, file):
     assert "'OBSERVED' counts as a simulation" in added.err
     assert "Withdrew 1" in surgefuse("maxima", "withdraw", "--source", "observed").out
     surgefuse("maxima", "withdraw", "--source", "observed", status=2)
+
+
+def test_a_maxima_table_keeps_the_datum_that_it_names(surgefuse, file):
+    text = "site,source,lon,lat,year,max_m,datum\nA,NOAA,-76,35,2000,1,NAVD 88\n"
+    assert "in metres above NAVD88" in surgefuse("maxima", "add", file(text)).out
+    assert "above NAVD88, not MSL" in surgefuse("maxima", "add", file(text), "--datum", "msl", status=2).err
+    for other in ("MLLW", ""):
+        mixed = file(f"{text}A,NOAA,-76,35,2001,1,{other}\n")
+        assert "different datums" in surgefuse("maxima", "add", mixed, status=2).err

@@ -99,6 +99,51 @@ def test_fill_values_are_missing_but_a_real_level_that_looks_like_one_is_kept():
     assert levels(2000, -999, 2100) == [2.0, 2.1]
 
 
+def test_nine_point_nines_are_fill_only_far_from_a_day_of_levels():
+    def highest(*values):
+        start = datetime(2020, 1, 1, tzinfo=UTC)
+        rows = "".join(f"{start + timedelta(hours=hour)},{value}\n" for hour, value in enumerate(values))
+        return read("time,level_m\n" + rows).series.level_m.max()
+
+    assert highest(*[0.5, 1.0] * 12, 9.999, 9.999) == 1.0
+    assert highest(*[8.5, 9.5] * 12, 9.999) == 9.999
+    assert highest(9.999) == 9.999
+
+
+@pytest.mark.parametrize("zone", ["-04:00", "UTC-4", "GMT-0400", "EDT", "America/New_York"])
+def test_a_column_of_zones_dates_its_rows(zone):
+    assert times(read(f"time,time_zone,level_m\n2020-07-14 00:00,{zone},1\n")) == ["2020-07-14T04:00"]
+
+
+def test_a_heading_of_standard_time_read_with_daylight_saving_gets_a_note():
+    text = "Time (EST),level_m\n2020-07-14 00:00,1\n"
+    assert "with the daylight saving" in read(text, zone="America/New_York").notes[0]
+    assert not read(text, zone="UTC-05:00").notes
+
+
+def test_an_erddap_export_is_split_by_station_and_placed():
+    text = (
+        "sea_level (millimeters),time (UTC),latitude (degrees_north),longitude (degrees_east),uhslc_id\n"
+        "1234,2020-01-14T00:00:00Z,20,200,57\n2500,2020-01-15T00:00:00Z,30,280,58\n"
+    )
+    files = read_gauge_bytes(text.encode(), "export", Hints())
+    found = [(file.facts.station, file.facts.lon, file.series.level_m.tolist()) for file in files]
+    assert found == [("57", -160, [1.234]), ("58", -80, [2.5])]
+
+
+def test_comments_above_bare_rows_are_a_header_only_if_they_could_be():
+    row = "2020-01-14T00:00Z,5\n"
+    assert read("# The old pier\n" + row, units="ft").series.level_m.tolist() == [1.524]
+    assert read("# The old pier\n# time,level_ft\n" + row).series.level_m.tolist() == [1.524]
+
+
+def test_other_coops_products():
+    high_water = read("Date Time, Water Level, TY, I, L \n2020-01-14 00:12,1.2,HH,1,0\n", **METRIC_UTC)
+    assert flag_names(high_water.series.flags[0]) == ["verified", "inferred"]
+    air_gap = json.dumps({"data": [{"t": "2020-01-14 00:00", "v": "42.2", "s": "0.02", "f": "0,0,0,0"}]})
+    assert "air gap" in read(air_gap, **METRIC_UTC).notes[0]
+
+
 def test_the_first_coops_flag_means_inferred_only_once_verified():
     header = "Date Time, Water Level, Sigma, O or I (for verified), F, R, L, Quality \n"
     rows = ["1.0,0.1,1,0,0,0,v", "1.0,0.1,1,0,0,0,p", "3.0,0.1,0,0,0,1,p", ",,1,1,1,1,v", ",,0,0,0,0,p"]
@@ -165,6 +210,10 @@ FAULTS = [
     ("gauge.csv", "NaN,1,1,0,1524\n2020,1,1,1,1524", {"units": "mm", "zone": "UTC"}),
     ("UHSLC's old layout", "000A Synthetic 2020  LAT=21 18.4N  LONG=157 52.0W\n000A Syn 2020 1 11 1234", {}),
     ("daily values cannot give", "year,month,day,level\n2020,1,1,1", METRIC_UTC),
+    ("holds daily values", "2020,1,14,1234\n2020,1,15,1240", {}),
+    ("levels are in 'in'", f"time,level (in)\n{HOUR},12", {"zone": "UTC", "units": "ft"}),
+    ("times are local .LST", f"time,tz,level\n{HOUR},LST,1", METRIC_UTC),
+    ("times are in Asia/Tokyo, not UTC", f"time,tz,level\n{HOUR},Asia/Tokyo,1", METRIC_UTC),
     ("line 2: 4 cells where 5", "2020,1,1,0,1524\n2020,1,1,1", {}),
     ("CO-OPS error reply, 'No data was found", "Date Time, Water Level\nError: No data was found.", METRIC_UTC),
     ("JSON is truncated", COOPS_JSON[:-20], METRIC_UTC),

@@ -71,19 +71,27 @@ def test_high_water_marks(inspect):
 
 def test_every_sample_is_read_or_refused_with_its_cause(reference_data):
     """The answers for ADCIRC files and tracks are checked beside their readers."""
-    folder, kinds, refusals = reference_data / "formats", {}, {}
+    folder, found, refusals = reference_data / "formats", {}, {}
     for path in sorted(path for path in folder.glob("*/**/*") if path.is_file()):
         name = str(path.relative_to(folder))
         try:
-            found = inspect_file(path, GIVEN if "gauges/coops" in name else Hints())
-            kinds[name] = found["kind"], found["count"]
+            found[name] = inspect_file(path, GIVEN if "gauges/coops" in name else Hints())
         except InputError as error:
             refusals[name] = str(error)
     assert refusals.keys() == REFUSED.keys()
     assert all(cause in refusals[name] for name, cause in REFUSED.items())
+    kinds = {name: (each["kind"], each["count"]) for name, each in found.items()}
     assert [kind for kind, count in kinds.values() if not count] == ["coops-station"]
     assert kinds["adcirc/pontchartrain_v49/stations.csv"] == ("stations", 3)
-    assert kinds["gauges/coops_hourly_height_8638610_1928-2021.tar.xz"] == ("coops-csv", 820616 - 11855)
+    archive = {"files": 94, "rows": 820616, "missing": 11855, "repeated": 0, "max_time": "1933-08-23T14:00:00Z"}
+    assert archive.items() <= found["gauges/coops_hourly_height_8638610_1928-2021.tar.xz"].items()
+
+
+def test_every_layout_of_the_pamlico_storm_is_recognised(reference_data):
+    found = {path.name: inspect_file(path, Hints()) for path in (reference_data / "pamlico" / "formats").iterdir()}
+    assert all(name.startswith(each["kind"]) for name, each in found.items())
+    for name in ("maxele.63.nc", "maxele.63.netcdf3.nc"):
+        assert [found[name][key] for key in ("missing", "max_m", "max_node")] == [676, pytest.approx(3.376375), 2551]
 
 
 @pytest.mark.parametrize(

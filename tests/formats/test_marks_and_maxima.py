@@ -58,6 +58,11 @@ def test_plain_marks_need_a_unit(file):
     assert read_marks(file("lon,lat,level\n-76,35,5\n"), units="ft").table["level_m"].to_pylist() == [1.524]
 
 
+def test_an_error_with_no_unit_is_not_dropped_in_silence(file, caplog):
+    assert read_marks(file("lon,lat,level_m,sd\n-76,35,1.5,0.1\n")).table["sd_m"].null_count == 1
+    assert "column sd has no unit" in caplog.text
+
+
 def test_maxima_are_sorted_and_sources_have_one_name(file, caplog):
     table = read_maxima(file(MAXIMA + "007,noaa,-76,35,2001,1.5\n007,noaa,-76,35,2002,\n"))
     assert [(row["site"], row["source"], row["year"]) for row in table.to_pylist()] == [

@@ -20,15 +20,16 @@ app.add_typer(maxima, name="maxima")
 def add(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A table of site, source, lon, lat, year, max_m.")],
-    datum: Annotated[str, typer.Option(help="The datum of max_m.")] = "MSL",
+    datum: Annotated[str | None, typer.Option(help="The datum of max_m. Default: the table's own, or MSL.")] = None,
 ) -> None:
     """Store annual maxima. Source NOAA or gauge is observed; any other is a simulation."""
-    from surgefuse.formats.maxima import read_maxima
+    from surgefuse.formats.maxima import read_maxima_file
+    from surgefuse.gauges.datums import MEAN_SEA_LEVEL
 
     session: Session = context.obj
-    table = read_maxima(file)
+    read = read_maxima_file(file, datum)
     with session.connect("Storing maxima") as client:
-        receipt = client.gauges.add_maxima(table, datum=datum)
+        receipt = client.gauges.add_maxima(read.table, datum=read.datum or MEAN_SEA_LEVEL)
     summary = receipt.summary
     sources = ", ".join(f"{count} {source}" for source, count in summary["sites_by_source"].items())
     output.show_receipt(

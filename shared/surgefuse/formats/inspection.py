@@ -16,7 +16,7 @@ from surgefuse.formats.gauges.archives import is_archive
 from surgefuse.formats.gauges.headings import known_gauge_columns
 from surgefuse.formats.gauges.uploads import by_station, file_notes, quality_notes
 from surgefuse.formats.marks import known_mark_columns, read_marks
-from surgefuse.formats.maxima import known_maxima_columns, read_maxima_with_gaps
+from surgefuse.formats.maxima import known_maxima_columns, read_maxima_file
 from surgefuse.formats.runs import read_runs
 from surgefuse.formats.storms import read_regions
 from surgefuse.formats.table import LAT, LON, count_known, read_table
@@ -51,7 +51,7 @@ def _by_kind(path: PathLike, hints: Hints) -> dict[str, Any]:
     if {"node", "region"} <= set(keys):
         return {"kind": "regions", "count": read_regions(path).num_rows}
     if known_maxima_columns(keys) >= 5:
-        return _maxima_summary(path)
+        return _maxima_summary(path, hints)
     has_position, has_times = count_known((LON, LAT), keys) == 2, known_gauge_columns(keys) > 0
     if "hwm_environment" in keys or (has_position and not has_times and _has_levels(keys, hints)):
         return _marks_summary(path, hints)
@@ -126,13 +126,15 @@ def _marks_summary(path: PathLike, hints: Hints) -> dict[str, Any]:
     }
 
 
-def _maxima_summary(path: PathLike) -> dict[str, Any]:
-    table, missing = read_maxima_with_gaps(path)
+def _maxima_summary(path: PathLike, hints: Hints) -> dict[str, Any]:
+    file = read_maxima_file(path, hints.datum)
+    table = file.table
     highest = table.slice(int(np.argmax(table["max_m"].to_numpy())), 1).to_pylist()[0]
     return {
         "kind": "annual-maxima",
         "count": table.num_rows,
-        "missing": missing,
+        "missing": file.missing,
+        "datum": file.datum,
         "max_m": highest["max_m"],
         "max_year": highest["year"],
         "max_site": highest["site"],

@@ -1,6 +1,7 @@
 """Tables of annual maxima: `site, source, lon, lat, year, max_m`."""
 
 import logging
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -8,9 +9,10 @@ import pyarrow.compute as pc
 
 from surgefuse import limits
 from surgefuse.errors import InputError
-from surgefuse.formats.cells.sheet import column_key
+from surgefuse.formats.cells.sheet import column_key, shown
 from surgefuse.formats.table import LAT, LON, Column, count_known, read_table
 from surgefuse.formats.text import PathLike
+from surgefuse.gauges.datums import datum_name
 from surgefuse.geo import great_circle_km
 
 log = logging.getLogger(__name__)
@@ -29,6 +31,16 @@ _COLUMNS = (
     Column("max_m", blanks=True, low=-LEVEL_LIMIT_M, high=LEVEL_LIMIT_M, aliases=("maximum_m", "annual_max_m")),
     Column("coverage", required=False, blanks=True, low=0, high=1),
 )
+_DATUM = Column("datum", "text", required=False, blanks=True, aliases=("vertical_datum",))
+
+
+@dataclass(frozen=True)
+class MaximaFile:
+    """`missing` counts the rows that hold no maximum. `datum` is None if neither the file nor the caller names one."""
+
+    table: pa.Table
+    missing: int
+    datum: str | None
 
 
 def source_name(text: str) -> str:
@@ -42,19 +54,34 @@ def known_maxima_columns(keys: list[str]) -> int:
 
 def read_maxima(path: PathLike) -> pa.Table:
     """The table's rows that hold a maximum, with each source under its one name. `coverage` is kept if given."""
-    return read_maxima_with_gaps(path)[0]
+    return read_maxima_file(path).table
 
 
-def read_maxima_with_gaps(path: PathLike) -> tuple[pa.Table, int]:
-    """As `read_maxima`, with the number of rows that hold no maximum."""
-    table = read_table(path, _COLUMNS, max_rows=MAX_ROWS, lines=True)
+def read_maxima_file(path: PathLike, datum: str | None = None) -> MaximaFile:
+    """As `read_maxima`, with what else the file says. A column `datum` must agree with itself and with `datum`."""
+    table = read_table(path, (*_COLUMNS, _DATUM), max_rows=MAX_ROWS, lines=True)
     blanks = table["max_m"].null_count
     if blanks == table.num_rows:
         raise InputError(f"{path}: no row has a max_m; fill in that column")
     if blanks:
         line = table.filter(table["max_m"].is_null())["line"][0]
         log.warning("%s: %d of its rows have no max_m and are left out, the first on line %s", path, blanks, line)
-    return checked_maxima(table.filter(table["max_m"].is_valid()), str(path)), blanks
+    table, datum = table.filter(table["max_m"].is_valid()), datum_name(datum) if datum else None
+    if _DATUM.name in table.column_names:
+        datum = _one_datum(table[_DATUM.name], datum, str(path))
+        table = table.drop_columns(_DATUM.name)
+    return MaximaFile(checked_maxima(table, str(path)), blanks, datum)
+
+
+def _one_datum(cells: pa.ChunkedArray, given: str | None, name: str) -> str | None:
+    stated = {datum_name(text) if text else given for text in cells.unique().to_pylist()}
+    if len(stated) > 1:
+        listing = ", ".join(sorted(datum or "none" for datum in stated))
+        raise InputError(f"{name}: its rows name different datums ({shown(listing)}); give one table for each")
+    (datum,) = stated
+    if given and datum != given:
+        raise InputError(f"{name}: says that its maxima are above {datum}, not {given}; leave out --datum")
+    return datum
 
 
 def checked_maxima(table: pa.Table, name: str) -> pa.Table:

@@ -99,6 +99,9 @@ def typed_table(sheet: Sheet, columns: Sequence[Column], others: str = "ignore")
         raise InputError(f"{sheet.name}: no column {', '.join(missing)} among {sheet.listing()}; add or rename it")
     if not len(sheet.lines):
         raise InputError(f"{sheet.name}: has a header but no rows; export it again")
+    for column in columns:
+        if column not in found and column.name.endswith("_m") and (bare := column.name[:-2]) in sheet.keys:
+            log.warning("%s: column %s has no unit and is not used; name it %s", sheet.name, bare, column.name)
     if others == "numbers":
         found |= _other_numbers(sheet, {index for index, _ in found.values()})
     peers = [index for column, (index, _) in found.items() if column.kind in _NUMERIC]

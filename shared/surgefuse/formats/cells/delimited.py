@@ -27,15 +27,13 @@ def split_text(text: str, name: str, header: Header) -> Sheet:
     """The rows of `text` below `header`, without empty rows, comments and repeats of the header."""
     width = len(header.headings)
     limits.require_within(width, MAX_COLUMNS, f"{name}: columns")
-    *above, body = (text if text.endswith("\n") else text + "\n").split("\n", header.body_line)
-    body = body.rstrip("\n")
+    body = (text if text.endswith("\n") else text + "\n").split("\n", header.body_line)[-1].rstrip("\n")
     if header.separator == SPACES:
         body = _single_spaced(body)
     columns, lines = _split_regular(body, header) or _split_irregular(body, name, header)
     trim, padding = (pc.ascii_trim, _PADDING) if body.isascii() else (pc.utf8_trim, _PADDING + "\xa0\u3000\ufeff")
     trimmed = tuple(trim(cells, padding) for cells in columns)
-    preamble = "\n".join(above[: header.line])
-    sheet = Sheet(name, header.headings, trimmed, lines, header.units, header.separator, preamble)
+    sheet = Sheet(name, header.headings, trimmed, lines, header.units, header.separator)
     sheet = sheet.rows(~(_rows_equal(sheet, [""] * width) | _rows_equal(sheet, header.headings)))
     if len(sheet.lines) > 1 and _SUMMARY.fullmatch(label := sheet.columns[0][-1].as_py()):
         raise InputError(f"{sheet.place(-1)}: {shown(label)} marks a summary row, not data; delete that row")

@@ -43,7 +43,6 @@ class Sheet:
     lines: Ints
     units: tuple[str, ...] = ()
     separator: str = ","
-    preamble: str = ""
     row_word: str = "line"
 
     @property

@@ -15,14 +15,20 @@ _EPOCH = datetime(1970, 1, 1)
 _DAY_S = 86400
 
 
+def fixed_offset(text: str) -> timedelta | None:
+    """What -05:00, +0930 or UTC-5 is ahead of UTC."""
+    found = re.fullmatch(r"(?:utc)?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", text, re.ASCII | re.I)
+    return int(found[1] + "1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0)) if found else None
+
+
 @lru_cache(maxsize=32)
 def zone_named(name: str) -> tzinfo:
     """UTC, an IANA zone in any letter case, or a fixed offset such as UTC-05:00."""
     wanted = name.strip().casefold()
     if wanted in ("utc", "gmt", "z", "etc/utc", "etc/gmt"):
         return UTC
-    if fixed := re.fullmatch(r"(?:utc)?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", wanted, re.ASCII):
-        return timezone(int(fixed[1] + "1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
+    if (offset := fixed_offset(wanted)) is not None:
+        return timezone(offset)
     key = next((key for key in available_timezones() if key.casefold() == wanted), None)
     if key is None or key == "localtime":
         raise InputError(f"{name[:60]!r} is not a time zone; use UTC or an IANA name such as America/New_York")

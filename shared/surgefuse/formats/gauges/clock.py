@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from surgefuse.arrays import Floats
@@ -11,6 +10,7 @@ from surgefuse.errors import InputError
 from surgefuse.formats.cells.numbers import read_numbers
 from surgefuse.formats.cells.sheet import Sheet, matching
 from surgefuse.formats.cells.times import ClockTimes, DateOrder, calendar_seconds, read_clock_times
+from surgefuse.formats.cells.zones import fixed_offset
 
 _LOOKS_LIKE_A_DATE = r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}([ t].*)?"
 _ZONE_HOURS = {"utc": 0, "gmt": 0, "ast": -4, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
@@ -86,7 +86,14 @@ def _from_fields(sheet: Sheet, roles: dict[str, list[int]]) -> tuple[list[int], 
 
 
 def _with_zone_column(sheet: Sheet, column: int, times: ClockTimes) -> ClockTimes:
-    """Offsets from a column of US zone abbreviations, as the USGS writes. Other names leave the zone unstated."""
-    found = pc.index_in(pc.ascii_lower(sheet.columns[column]), pa.array(list(_ZONE_HOURS)))
-    hours = pa.array(list(_ZONE_HOURS.values()), pa.float64()).take(found).to_numpy(zero_copy_only=False)
-    return replace(times, offset_s=np.where(np.isnan(times.offset_s), hours * 3600, times.offset_s))
+    """Offsets from a column of them, or of US zone abbreviations as the USGS writes. Other names give none."""
+    zones = pc.ascii_lower(sheet.columns[column]).dictionary_encode()
+    stated = np.array([_offset_s(zone) for zone in zones.dictionary.to_pylist()])[zones.indices.to_numpy()]
+    return replace(times, offset_s=np.where(np.isnan(times.offset_s), stated, times.offset_s))
+
+
+def _offset_s(zone: str) -> float:
+    if zone in _ZONE_HOURS:
+        return 3600.0 * _ZONE_HOURS[zone]
+    offset = fixed_offset(zone.removeprefix("gmt"))
+    return np.nan if offset is None else offset.total_seconds()

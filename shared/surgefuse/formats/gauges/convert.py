@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from datetime import UTC
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -18,6 +19,10 @@ from surgefuse.gauges.series import Flag, Series, iso_time
 
 _NINES = np.array([99, 99.9, 99.99, 99.999, 99.9999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999])
 _FILLS = np.r_[_NINES, -_NINES, 32767, -32767, -32768]
+# These are ordinary levels in feet, and in metres above a low datum, so it takes a day of others to show them up.
+_SMALL_NINES_M = (9.99, 9.999)
+_STANDARD_ZONES = ("est", "cst", "mst", "pst")
+_DAY_OF_LEVELS = 24
 _NO_LEVEL_M = 1e4
 _REQUEST_IN_NAME = re.compile(r"[-_]([a-z]{3,6}\d{0,2})[-_]gmt[-_](metric|english)\b", re.I)
 
@@ -83,12 +88,15 @@ def _fill_values(levels: Floats, scale: float) -> Bools:
     absurd = np.abs(levels) > _NO_LEVEL_M / scale
     customary = np.abs(levels) >= _NINES[0]
     customary[customary] = np.isin(levels[customary], _FILLS)
+    small = np.isin(np.abs(levels), _SMALL_NINES_M if scale == 1 else ())
+    if small.any() and np.count_nonzero(~(small | customary | absurd | np.isnan(levels))) >= _DAY_OF_LEVELS:
+        customary |= small
     if not customary.any():
         return absurd
     level_m = np.where(absurd, np.nan, levels) * scale
     others = level_m[~customary & ~np.isnan(level_m)]
     # Less than a day of levels may not have spanned the tide.
-    margin = 1.0 if len(others) >= 24 else 2.5
+    margin = 1.0 if len(others) >= _DAY_OF_LEVELS else 2.5
     low, high = (others.min() - margin, others.max() + margin) if len(others) else (-9, 9)
     far = np.abs(level_m - np.median(others)) > RANGE_M if len(others) else False
     return absurd | (customary & ((level_m < low) | (level_m > high) | far))
@@ -101,6 +109,11 @@ def _utc_seconds(raw: RawRows, hints: Hints, needed: Bools) -> Ints:
         raise InputError(f"{name}: says that its times are in {raw.zone}, not {hints.zone}; leave out --tz")
     if hinted == UTC and raw.local_time:
         raise InputError(f"{name}: its times are local ({raw.local_time.upper()}); pass the station's zone as --tz")
+    if raw.local_time in _STANDARD_ZONES and isinstance(hinted, ZoneInfo):
+        raw.notes.append(
+            f"its times are headed {raw.local_time.upper()} and were read with the daylight saving of {hinted}; "
+            "if they keep standard time all year, pass a zone such as UTC-05:00"
+        )
     if times.note:
         raw.notes.append(times.note)
     offsets = np.nan_to_num(times.offset_s).astype(np.int64)

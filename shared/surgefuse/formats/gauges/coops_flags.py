@@ -42,7 +42,8 @@ def source_flags(sheet: Sheet, quality_columns: list[int], present: Bools) -> In
         verified = verified | matching(sheet.columns[column], "v|verified")
         preliminary = preliminary | matching(sheet.columns[column], "p|preliminary|provisional")
     flags = flag_where(verified & ~preliminary, Flag.VERIFIED) | flag_where(preliminary, Flag.PRELIMINARY)
-    if "sigma" not in cells:
+    # Of the API's products, high and low waters alone have flags but no sigma.
+    if not cells.keys() & {"sigma", "ty"}:
         return flags
     # Hourly heights are published only once verified, so they have no quality column.
     if "i" in cells and not quality_columns:

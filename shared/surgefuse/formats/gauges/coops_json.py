@@ -58,6 +58,8 @@ def read_json(text: str, name: str, hints: Hints) -> RawRows | GaugeFile:
     raw = read_gauge_table(sheet, replace(hints, column=None))
     raw.kind = "coops-predictions" if key == "predictions" else "coops-json"
     raw.facts = _facts(reply.get("metadata"), name)
+    if cells["f"][0].count(",") == 3 and "q" not in cells:
+        raw.notes.append("no row has a quality 'q', as water levels do; check that these are not a bridge's air gap")
     return raw
 
 

@@ -38,8 +38,10 @@ def read_headerless(text: str, name: str, hints: Hints) -> RawRows | None:
     if header := _uhslc_header(lines):
         titled = any(line.strip() and not line.startswith("sep=") for line in lines[: header.line])
         return _uhslc(text, name, header, hints, titled)
-    if start == len(lines) or comments.strip():
+    if start == len(lines):
         return None
+    if re.fullmatch(r" *(1[7-9]|20)\d\d([, ]+\d\d?){2}[, ]+-?\d+ *", lines[start]):
+        raise InputError(f"{name}: holds daily values, which cannot give a year's peak; download the hourly ones")
     for separator in _SEPARATORS:
         cells = split_line(lines[start], separator)
         row = " ".join(cells).lower()
@@ -47,8 +49,15 @@ def read_headerless(text: str, name: str, hints: Hints) -> RawRows | None:
             header = Header(separator, ("date", "time", "level")[-len(cells) :], (), start, start)
             if len(cells) == 2 and not re.fullmatch(_LEVEL, cells[1].lower()):
                 continue
+            if any(_may_name_columns(line, separator, len(cells)) for line in lines[:start]):
+                return None
             return read_gauge_table(split_text(text, name, header), hints)
     return None
+
+
+def _may_name_columns(comment: str, separator: str, width: int) -> bool:
+    cells = split_line(comment, separator)
+    return len(cells) == width or known_gauge_columns(list(map(column_key, cells))) > 0
 
 
 def _uhslc_header(lines: list[str]) -> Header | None:

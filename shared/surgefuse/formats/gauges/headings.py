@@ -23,7 +23,7 @@ _ROLES = {
     "waterheight gageheight gaugeheight seasurfaceheight wlvalue twl totalwaterlevel",
     "vague_level": "height elevation elev value v zeta ssh stage slev",
     "quality": "quality q qc status",
-    "station": "station stationid site siteid siteno gauge",
+    "station": "station stationid site siteid siteno gauge uhslcid",
     "lon": "lon longitude lng",
     "lat": "lat latitude",
     "zone": "tz tzcd timezone zone",
@@ -33,7 +33,8 @@ _ROLES = {
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
 _LOCAL_WORDS = ("ldt", "lst", "local", "est", "edt", "cst", "cdt", "mst", "mdt", "pst", "pdt")
 _ZONE_WORDS = ("utc", "gmt", *_LOCAL_WORDS)
-_FILLERS = ("above", "in", "relative", "to", "wrt", "88", "29")
+_FILLERS = ("above", "in", "relative", "to", "wrt", "88", "29", "deg", "degree", "degrees", "east", "north")
+_UNREAD_UNITS = ("in", "inch", "inches", "dm")
 LEVEL_ROLES = ("verified", "preliminary", "level", "vague_level")
 
 
@@ -53,6 +54,7 @@ def parse_heading(key: str, unit_below: str = "") -> Heading:
     role = _ROLE_OF.get("".join(words)) or _ROLE_OF.get("".join(word for word in plain if word not in _FILLERS))
     words += unit_below.split("_")
     units = {symbol for word in words if (symbol := unit_symbol(word))}
+    units |= {word for word in _UNREAD_UNITS if word == unit_below or key.endswith(f"_{word}")}
     return Heading(
         "vague_level" if role == "station" and units else role,
         units=" or ".join(sorted(units)) or None,

@@ -78,6 +78,7 @@ def read_gauge_table(sheet: Sheet, hints: Hints) -> RawRows:
     datums = [headings[index].datum for index in level_columns] + _stated(sheet, roles, "datum")
     raw.datum = _agreed(sheet, "datum", [datum.upper() for datum in datums if datum])
     _note_zone(raw, [(sheet.headings[index], headings[index]) for index in time_columns])
+    _note_zone_column(raw, [zone for zone in _stated(sheet, roles, "zone") if zone])
     predicted = roles.get("predicted", [])
     if predicted and predicted != level_columns and headings[predicted[0]].units == headings[level_columns[0]].units:
         raw.predicted = read_numbers(sheet, predicted[0], level_columns)
@@ -160,3 +161,12 @@ def _note_zone(raw: RawRows, time_headings: list[tuple[str, Heading]]) -> None:
         elif heading.utc:
             raw.zone = UTC
         raw.local_time = raw.local_time or heading.local_time
+
+
+def _note_zone_column(raw: RawRows, zones: list[str]) -> None:
+    """A column of zones counts as a heading would, where the rows do not have their offsets from it already."""
+    if not np.isnan(raw.times.offset_s).any():
+        return
+    if named := _agreed(raw.sheet, "time zone", [zone for zone in zones if re.match("[a-z]{4,}/", zone, re.I)]):
+        raw.zone = raw.zone or zone_named(named)
+    raw.local_time = raw.local_time or parse_heading(column_key(" ".join(zones))).local_time

@@ -86,6 +86,7 @@ def values(stack, key):
 def loaded(stack):
     """A rate needs a counter to move between two scrapes, so writes and a refused read go on until all have."""
     steps, began_s = count(), int(time.time()) - 1000
+    eventually(lambda: values(stack, ("operations", "stat Services ready", "A")) == [len(SERVICES)], pause=0.5)
     with stack.client() as client:
         Scenario().load(client)
         place = {"lon": GAUGE.lon, "lat": GAUGE.lat, "offsets": {"MSL": NAVD88_TO_MSL_M}}

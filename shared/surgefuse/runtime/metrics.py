@@ -2,6 +2,8 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
+from surgefuse.messages.flow import Flow
+
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 60, 150, 600)
 
 READY = Gauge("surgefuse_ready", "1 once the service has joined its group and caught up.", ["service"])
@@ -27,3 +29,15 @@ CALL_SECONDS = Histogram("surgefuse_grpc_call_seconds", "Duration of gRPC calls.
 
 def stage(settled: bool) -> str:
     return "settled" if settled else "provisional"
+
+
+def start_at_zero(flow: Flow) -> None:
+    """A rate misses the event that first creates its series, which may be the day's only fit."""
+    WORK_ERRORS.labels(flow.service)
+    for topic in flow.inputs:
+        DEAD_LETTERS.labels(flow.service, topic.name)
+    for each in map(stage, (False, True)):
+        LATENCY.labels(flow.service, each)
+        for topic in flow.products:
+            BUILD.labels(flow.service, topic.name, each)
+            PUBLISHED.labels(flow.service, topic.name, each)

@@ -35,9 +35,7 @@ class Supervisor:
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"{flow.service}-supervisor", daemon=True)
         self.ready = threading.Event()
-        for topic in flow.inputs:
-            metrics.DEAD_LETTERS.labels(flow.service, topic.name)
-        metrics.WORK_ERRORS.labels(flow.service)
+        metrics.start_at_zero(flow)
         metrics.READY.labels(flow.service).set_function(self.ready.is_set)
 
     def start(self) -> None:

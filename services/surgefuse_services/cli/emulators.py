@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from surgefuse.errors import InputError
+from surgefuse_services.cli.number_lists import NumberLists
 from surgefuse_services.cli.output import counted, print_rows, say, show_result
-from surgefuse_services.cli.return_levels import NumberLists
 from surgefuse_services.cli.session import Out, Session
 
 if TYPE_CHECKING:

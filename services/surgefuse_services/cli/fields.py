@@ -219,5 +219,19 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     if summary["peak_m"] is not None:
         yield "Highest level {peak_m:.2f} m; mean error {mean_sd_m:.2f} m over wet nodes".format(**summary)
     yield f"Return periods: {summary['return_periods']}"
-    for row in summary["inputs"]:
-        yield "{input}: {fused:.5g} +/- {fused_sd:.2g} (forecast {forecast:.5g} +/- {forecast_sd:.2g})".format(**row)
+    yield from map(_input_line, summary["inputs"])
+
+
+def _input_line(row: dict[str, Any]) -> str:
+    fused, forecast = (_estimate(row["input"], row[name], row[f"{name}_sd"]) for name in ("fused", "forecast"))
+    return f"{row['input']}: {fused} (forecast {forecast})"
+
+
+def _estimate(name: str, value: float, sd: float) -> str:
+    if name == "forecast_time":
+        from surgefuse.forecast.draws import CALENDAR_HOURS
+        from surgefuse.gauges.series import iso_time
+
+        if abs(value) > CALENDAR_HOURS:
+            return f"{iso_time(round(3600 * value))} +/- {sd:.2g} h"
+    return f"{value:.5g} +/- {sd:.2g}"

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from surgefuse.errors import InputError
+from surgefuse_services.cli.number_lists import NumberLists
 from surgefuse_services.cli.output import say, show_receipt, show_result
 from surgefuse_services.cli.session import Out, Session
 
@@ -22,28 +21,6 @@ if TYPE_CHECKING:
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, help="Return levels fused from gauges and simulations.")
 app.add_typer(commands, name="return-levels")
-
-_LISTS = ("--period", "--level")
-_NUMBERS = re.compile(r"-?\.?\d[\d.,eE+-]*")
-
-
-class NumberLists(TyperCommand):
-    """Reads `--period 10 100` and `--period 10,100` as `--period 10 --period 100`."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        spread: list[str] = []
-        option = ""
-        for argument in args:
-            if option and _NUMBERS.fullmatch(argument):
-                # "1,000" could be a thousand or a list, and is refused as no number.
-                numbers = [argument] if re.search(r",0\d", argument) else filter(None, argument.split(","))
-                spread = spread[:-1] if spread[-1] == option else spread
-                spread += [f"{option}={number}" for number in numbers]
-            else:
-                option = argument if argument in _LISTS else ""
-                spread.append(argument)
-        return super().parse_args(ctx, spread)
-
 
 Points = Annotated[Path, typer.Argument(help="A table with lon and lat.")]
 Periods = Annotated[list[float] | None, typer.Option("--period", metavar="YEARS...", help="Return periods.")]
@@ -205,7 +182,8 @@ def validate(
     with session.connect("Cross-validating") as client:
         result = client.return_levels.validate(period, named or block_count, **session.reading)
     shown = result if out else replace(result, tables={})
-    show_result(session, shown, out, [_conditions(result)], figure=lambda: _plots().validation_figure(result.summary))
+    lines = [f"Scored in {_conditions(result)}"]
+    show_result(session, shown, out, lines, figure=lambda: _plots().validation_figure(result.summary))
     if not session.json:
         print_scores(result.summary)
 

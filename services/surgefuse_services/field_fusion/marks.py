@@ -53,7 +53,8 @@ def place(event: Event, deliveries: list[Delivery]) -> tuple[Observations, list[
     rows = np.concatenate(blocks)
     rows = rows[np.lexsort(rows.T[::-1])]
     lon, lat, level, sd = rows[np.unique(rows[:, :3], axis=0, return_index=True)[1]].T
-    marks = Observations.of(lon, lat, level, sd, names=[f"{x:.7g} {y:.7g}" for x, y in zip(lon, lat, strict=True)])
+    # A name that began with a minus sign would be escaped in CSV, as if it were a formula.
+    marks = Observations.of(lon, lat, level, sd, names=[f"at {x:.7g} {y:.7g}" for x, y in zip(lon, lat, strict=True)])
     sites = event.domain.locate(lon, lat)
     far = zip(marks.name[~sites.on_mesh].tolist(), sites.distance_km[~sites.on_mesh], strict=True)
     return marks[sites.on_mesh], left_out + [LeftOut(name, "mark", off_mesh(km)) for name, km in far]

@@ -7,7 +7,9 @@ import xarray as xr
 from pyarrow.csv import read_csv, write_csv
 
 from surgefuse.formats.adcirc import read_peaks, write_mesh, write_peaks
-from tests.support.storms import Storm, hydrograph
+from surgefuse_services.local import local_client
+from tests.support.storms import END, START, Storm, hydrograph
+from tests.support.toy_emulators import create_toy_study, draws_table
 
 STORM = Storm(300)
 WINDOW = ("--start", "2024-09-01", "--end", "2024-09-02T16:00")
@@ -39,6 +41,7 @@ def test_the_three_commands_work_with_no_further_flag(surgefuse, tmp_path):
     surgefuse("field", "coast", "storm", "--out", tmp_path / "field.63", *extras)
     assert np.array_equal(np.isfinite(read_peaks(tmp_path / "field.63")), table["depth_m"].to_numpy() > 0)
     assert sum(read_csv(tmp_path / "seen.csv")["flagged"].to_pylist()) == 1
+    assert "'" not in (tmp_path / "seen.csv").read_text()
     surgefuse("field", "coast", "storm", "--out", tmp_path / "maps.png")
     assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("checks.png", "maps.png"))
 
@@ -55,6 +58,13 @@ def test_the_remedy_for_a_gauge_in_another_datum_works(surgefuse, tmp_path):
     assert "--offset NAVD88=0" in warnings
     surgefuse("event", "create", "coast", "storm", "--run", "best", *WINDOW, "--offset", "NAVD88=0")
     assert "1 peaks" in surgefuse("field", "coast", "storm").out
+
+
+def test_a_dated_forecast_time_is_shown_as_a_date(surgefuse, tmp_path):
+    with local_client(tmp_path / "stack") as client:
+        create_toy_study(client, runs=6, forecast_time=START)
+        client.fields.create_event("toy", "storm", START, END, draws=draws_table(5))
+    assert "forecast_time: 2024-09-01T00:00:00Z +/- " in surgefuse("field", "toy", "storm").out
 
 
 def test_a_grid_is_the_model_of_a_study_with_no_runs(surgefuse, tmp_path):

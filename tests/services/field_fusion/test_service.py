@@ -172,7 +172,7 @@ def test_marks_add_up_count_once_and_can_be_replaced(client):
     receipt = client.fields.add_marks("coast", "storm", pa.concat_tables([marks[4:], far]))
     assert (receipt.summary["total"], receipt.summary["left_out"]) == (12, 1)
     both = field(client)
-    assert both.tables["left_out"]["name"].to_pylist() == ["10 50"]
+    assert both.tables["left_out"]["name"].to_pylist() == ["at 10 50"]
     client.fields.add_marks("coast", "storm", marks, replace=True)
     assert field(client).table == both.table
     assert client.fields.events().table["marks"].to_pylist() == [12]

@@ -112,6 +112,12 @@ def test_netcdf_finds_any_key_and_leaves_absent_nodes_empty(export):
     assert (file["chance"].sel(node=6, height_m=2), file["chance"].count(), file["far"].sum()) == (0.2, 4, 4)
 
 
+def test_netcdf_tells_the_grounds_datum_from_the_levels(tmp_path):
+    exports.write(tmp_path / "out.nc", FIELDS, {"summary": {"datum": "MSL", "mesh_datum": "NAVD88"}}, MESH)
+    file = xarray.load_dataset(tmp_path / "out.nc")
+    assert (file.vertical_datum, file["ground_m"].vertical_datum) == ("MSL", "NAVD88")
+
+
 def test_netcdf_of_rows_keeps_awkward_names(export):
     file = xarray.load_dataset(export("out.nc", POINTS.append_column("a/b", [["x", None]])))
     assert (set(file.coords), file["a_b"].values.tolist()) == ({"lon", "lat"}, ["x", ""])
@@ -124,6 +130,8 @@ def test_maxele_marks_levels_at_the_ground_as_dry(export):
     assert json.loads(path.read_text().splitlines()[0].removeprefix("SurgeFuse level_m ")) == READ_BACK
     with pytest.raises(InputError, match="holds one field, but there are 2"):
         export("maxele.63", FIELDS, MESH)
+    with pytest.raises(InputError, match="left out as dry"):
+        export("maxele.63", FIELDS[:29], MESH)
 
 
 @pytest.mark.parametrize(("table", "mesh"), [(FIELDS[:30], MESH), (POINTS, None)])

@@ -12,6 +12,7 @@ _DESCRIPTIONS = {
     "se_m": "Standard error",
     "lower_m": "Lower end of the interval",
     "upper_m": "Upper end of the interval",
+    "ground_m": "Height of the ground",
     "lon": "Longitude",
     "lat": "Latitude",
     "period": "Return period",
@@ -23,7 +24,7 @@ def units_of(name: str) -> str | None:
     """In the spelling of the CF conventions. A chance may be named after a height, as in `probability_over_1_m`."""
     if {"probability", "chance", "p"} & set(name.split("_")):
         return "1"
-    suffixes = {"_m": "m", "_km": "km", "_years": "year"}
+    suffixes = {"_m": "m", "_km": "km", "_years": "year", "_period": "year", "_m_per_year": "m year-1"}
     return next((units for suffix, units in suffixes.items() if name.endswith(suffix)), _UNITS.get(name))
 
 

@@ -38,6 +38,11 @@ class Layout:
     def fields(self) -> int:
         return 1 if self.key_values is None else len(self.key_values)
 
+    @property
+    def partial(self) -> bool:
+        """Whether the table leaves out some of the mesh's nodes."""
+        return len(self.table) < self.fields * len(self.mesh)
+
     def arrange(self, name: str) -> pa.ChunkedArray:
         """A column in field and then node order, null at nodes that the table leaves out."""
         row = np.full(self.fields * len(self.mesh), -1)

@@ -21,6 +21,10 @@ def write_maxele(path: Path, table: pa.Table, lineage: Mapping[str, Any], mesh: 
             f"{path}: a maxele.63 holds one field, but there are {layout.fields}, one for each {layout.key}; "
             f"ask for one {layout.key}, or write .nc"
         )
+    if layout.partial:
+        raise InputError(
+            f"{path}: a maxele.63 would show the nodes that were left out as dry; ask for every node, or write .nc"
+        )
     if value not in table.column_names:
         raise InputError(f"{path}: this result has no field of water levels; write .nc or .csv instead")
     write_peaks(path, mesh, layout.above_ground(value)[0], f"SurgeFuse {value} {to_json(lineage)}")

@@ -27,12 +27,15 @@ def write_netcdf(path: Path, table: pa.Table, lineage: Mapping[str, Any], mesh: 
             file.setncatts(
                 {"title": caption(lineage) or "SurgeFuse", "source": "SurgeFuse", "lineage": to_json(lineage)}
             )
-            if lineage.get("datum"):
-                file.vertical_datum = str(lineage["datum"])
+            summary = lineage.get("summary", {})
+            if datum := lineage.get("datum") or summary.get("datum"):
+                file.vertical_datum = str(datum)
             if layout is None:
                 _write_rows(file, table)
             else:
                 _write_fields(file, layout)
+                if "mesh_datum" in summary:
+                    file["ground_m"].vertical_datum = summary["mesh_datum"]
     except RuntimeError as error:
         raise InputError(f"{path}: cannot be written ({error}); check the free space") from error
 

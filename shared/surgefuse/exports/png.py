@@ -36,7 +36,7 @@ def map_figure(path: Path, table: pa.Table, lineage: Mapping[str, Any], mesh: Me
             label = f"{description_of(name)} (m above {lineage['datum']})"
         for row, axes in enumerate(panels[column :: len(fields)]):
             if mesh:
-                draw_field(axes, mesh, values[row], label, colours, limits)
+                draw_field(axes, mesh, values[row], label, colours, limits, layout.partial)
             else:
                 draw_points(axes, places.lon, places.lat, values[row], label, colours, limits)
             if layout.key is not None and layout.key_values is not None:
@@ -64,4 +64,6 @@ def _shared_limits(values: Floats) -> tuple[float, float] | None:
 
 
 def _title(key: str, value: object) -> str:
-    return f"{value:g}-year return period" if key == "period" else f"{description_of(key)} {value}"
+    if key == "period":
+        return f"{value:g}-year return period"
+    return f"{description_of(key)} {value:g} m" if units_of(key) == "m" else f"{description_of(key)} {value}"

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
+from surgefuse.formats.node_labels import positions_of
 from surgefuse.mesh import Mesh
 from surgefuse.plots.maps import draw_field, draw_points, map_panels
 from surgefuse.plots.style import COLOURS, ERROR, INK, new_figure
@@ -31,7 +32,7 @@ def validation_figure(tables: Mapping[str, pa.Table], summary: Mapping[str, Any]
     if len(nodes) == len(mesh):
         draw_field(where, mesh, nodes["surge_score_m"].to_numpy(), label, ERROR)
     else:
-        draw_points(where, nodes["lon"], nodes["lat"], nodes["surge_score_m"], label, ERROR)
+        draw_points(where, nodes["lon"], nodes["lat"], nodes["surge_score_m"], label, ERROR, geographic=mesh.geographic)
     where.set_title("Mean error at each node")
     _draw_sensitivities(drivers, summary["sensitivities"])
     figure.suptitle(f"{summary['recipe']}\n{summary['storms']} storms, {summary['method']}")
@@ -82,8 +83,6 @@ def regions_figure(table: pa.Table) -> Figure:
 
 def hazard_figure(table: pa.Table, mesh: Mesh) -> Figure:
     """The map of the level nearest to 100 years, and the curves of a few nodes that span its range."""
-    from surgefuse.formats.node_labels import positions_of
-
     periods = np.unique(table["period"].to_numpy())
     level, lower, upper, nodes = (
         table[name].to_numpy().reshape(len(periods), -1) for name in ("level_m", "lower_m", "upper_m", "node")
@@ -93,7 +92,7 @@ def hazard_figure(table: pa.Table, mesh: Mesh) -> Figure:
     figure, (where, curves) = map_panels(1, 2, mesh.lon, mesh.lat, mesh.geographic)
     field = np.full(len(mesh), np.nan)
     field[at[wet]] = level[shown, wet]
-    draw_field(where, mesh, field, f"{periods[shown]:g}-year level (m)")
+    draw_field(where, mesh, field, f"{periods[shown]:g}-year level (m)", partial=len(at) < len(mesh))
     ranked = np.flatnonzero(wet)[np.argsort(level[shown, wet])] if wet.any() else np.arange(len(at))
     chosen = dict.fromkeys(ranked[np.linspace(len(ranked) - 1, len(ranked) // 10, CURVES).astype(int)])
     for colour, node in zip(COLOURS, chosen, strict=False):
@@ -112,4 +111,5 @@ def hazard_figure(table: pa.Table, mesh: Mesh) -> Figure:
     curves.set(xscale="log", xlabel="Return period (years)", ylabel="Level where wet (m)")
     curves.xaxis.set_major_formatter(ScalarFormatter())
     curves.legend(fontsize=8, title="Bands: emulator error", title_fontsize=8)
+    figure.suptitle("Return levels under the storm climate")
     return figure

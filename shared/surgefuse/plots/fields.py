@@ -21,7 +21,8 @@ MOST_NAMES = 8
 def fused_figure(mesh: Mesh, field: pa.Table, observations: pa.Table, title: str = "") -> Figure:
     """The level, its error, the correction to the model and the chance of flooding, from `client.fields.field`."""
     level, sd, model, chance = (field[name].to_numpy() for name in ("level_m", "sd_m", "model_m", "wet_probability"))
-    dry = level <= mesh.ground_m
+    # A level that is held at the ground may have been rounded up to single precision.
+    dry = level <= mesh.ground_m.astype(level.dtype)
     figure, panels = map_panels(2, 2, mesh.lon, mesh.lat, mesh.geographic)
     draw_field(panels[0], mesh, np.where(dry, np.nan, level), "Fused peak level (m)", LEVEL)
     draw_field(panels[1], mesh, np.where(dry, np.nan, sd), "Standard deviation (m)", ERROR)
@@ -84,7 +85,7 @@ def validation_figure(predicted: Floats, errors: Errors, title: str = "") -> Fig
 
 def _kinds(observations: pa.Table) -> list[tuple[str, pa.Table, str, str]]:
     is_peak, flagged = (observations[name].to_numpy() for name in ("is_peak", "flagged"))
-    kinds = [("peak", is_peak & ~flagged, "o", PEAK), ("lower bound", ~is_peak & ~flagged, "^", BOUND)]
+    kinds = [("observed peak", is_peak & ~flagged, "o", PEAK), ("lower bound", ~is_peak & ~flagged, "^", BOUND)]
     kinds.append(("flagged", flagged, "X", FLAGGED))
     return [(label, observations.filter(rows), marker, colour) for label, rows, marker, colour in kinds if rows.any()]
 

@@ -51,6 +51,8 @@ def maxima_figure(maxima: pa.Table, summary: Mapping[str, Any]) -> Figure:
     if not counted.all():
         axes.plot(year[~counted], max_m[~counted], "o", markersize=4, fillstyle="none", label="Under 90% covered")
         axes.legend(frameon=False, fontsize=9)
+    if len(year) == 1:
+        axes.set_xlim(year[0] - 1, year[0] + 1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.ticklabel_format(axis="x", useOffset=False)
     return figure

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.colorizer import ColorizingArtist
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
@@ -18,12 +19,23 @@ from surgefuse.plots.style import DIFFERENCE, DRY_LAND, ERROR, INK, LEVEL, PROBA
 
 Limits = tuple[float, float]
 PANELS_ACROSS = 3
+# A map's height over its width. A straight coast would otherwise give a sliver, and a colour bar to match.
+FLATTEST, TALLEST = 0.45, 1.4
 
 
 def draw_field(
-    axes: Axes, mesh: Mesh, values: ArrayLike, label: str, colours: str = LEVEL, limits: Limits | None = None
+    axes: Axes,
+    mesh: Mesh,
+    values: ArrayLike,
+    label: str,
+    colours: str = LEVEL,
+    limits: Limits | None = None,
+    partial: bool = False,
 ) -> None:
-    """Colour the mesh by one value a node, grey where it is NaN, with the datum's contour and a colour bar."""
+    """Colour the mesh by one value a node, grey where it is NaN, with the datum's contour and a colour bar.
+
+    In a `partial` field, NaN may also mean that the node was left out.
+    """
     field = np.asarray(values, dtype=float)
     known = np.isfinite(field)
     scale = _scale(field, colours, limits)
@@ -38,10 +50,10 @@ def draw_field(
     alone[mesh.triangles[coloured]] = False
     dots = axes.scatter(mesh.lon[alone], mesh.lat[alone], 3, field[alone], cmap=colours, norm=scale, linewidths=0)
     if not known.all():
-        axes.add_artist(axes.legend(handles=[Patch(color=DRY_LAND, label="dry")], loc="upper left", fontsize=8))
-    axes.margins(0)
+        grey = Patch(color=DRY_LAND, label="dry, or not asked for" if partial else "dry")
+        axes.add_artist(axes.legend(handles=[grey], loc="upper left", fontsize=8))
     axes.grid(False)
-    _frame(axes, mesh.lat, mesh.geographic)
+    _frame(axes, mesh.lon, mesh.lat, mesh.geographic, margin=0)
     _colour_bar(axes, dots, field, label)
 
 
@@ -53,8 +65,9 @@ def draw_points(
     label: str,
     colours: str = LEVEL,
     limits: Limits | None = None,
-) -> None:
-    """Dots coloured by value, the highest on top. An empty `label` leaves out the colour bar, for use over a field."""
+    geographic: bool = True,
+) -> Colorbar:
+    """Dots coloured by value, the highest on top."""
     east, north, field = (np.asarray(column, dtype=float) for column in (lon, lat, values))
     order = np.argsort(field)
     few = len(field) <= 200
@@ -69,9 +82,8 @@ def draw_points(
         linewidths=0.6 if few else 0,
         zorder=3,
     )
-    if label:
-        _frame(axes, north, geographic=True)
-        _colour_bar(axes, dots, field, label)
+    _frame(axes, east, north, geographic, margin=0.06)
+    return _colour_bar(axes, dots, field, label)
 
 
 def field_figure(mesh: Mesh, fields: Mapping[str, ArrayLike], title: str = "") -> Figure:
@@ -88,8 +100,9 @@ def field_figure(mesh: Mesh, fields: Mapping[str, ArrayLike], title: str = "") -
 
 def map_panels(rows: int, columns: int, lon: Floats, lat: Floats, geographic: bool) -> tuple[Figure, list[Axes]]:
     """A figure whose panels have the shape of the area that they will show."""
-    shape = np.ptp(lat) * _stretch(lat, geographic) / np.ptp(lon) if len(lon) and np.ptp(lon) else 1.0
-    return new_figure(rows, columns, (5.8 * columns, (4.1 * float(np.clip(shape, 0.45, 1.4)) + 0.95) * rows + 0.3))
+    width, height = _spans(lon, lat, geographic)
+    shape = height * _stretch(lat, geographic) / width
+    return new_figure(rows, columns, (5.8 * columns, (4.1 * shape + 0.95) * rows + 0.3))
 
 
 def colours_for(label: str) -> str:
@@ -131,7 +144,18 @@ def _stretch(lat: Floats, geographic: bool) -> float:
     return 1 / max(float(np.cos(np.radians(np.mean(lat)))), 0.1) if geographic and len(lat) else 1.0
 
 
-def _frame(axes: Axes, lat: Floats, geographic: bool) -> None:
+def _spans(lon: Floats, lat: Floats, geographic: bool) -> tuple[float, float]:
+    """The width and height of a map that holds the places, in their own units."""
+    stretch = _stretch(lat, geographic)
+    width, height = (float(np.ptp(lon)), float(np.ptp(lat)) * stretch) if len(lon) else (0.0, 0.0)
+    width = max(width, height / TALLEST) or 1.0
+    return width, max(height, FLATTEST * width) / stretch
+
+
+def _frame(axes: Axes, lon: Floats, lat: Floats, geographic: bool, margin: float) -> None:
+    if len(lon):
+        reach = np.outer(_spans(lon, lat, geographic), [-0.5 - margin, 0.5 + margin])
+        axes.set(xlim=(lon.min() + lon.max()) / 2 + reach[0], ylim=(lat.min() + lat.max()) / 2 + reach[1])
     axes.set_aspect(_stretch(lat, geographic))
     axes.set_xlabel("Longitude (°E)" if geographic else "x (m)")
     axes.set_ylabel("Latitude (°N)" if geographic else "y (m)")
@@ -139,10 +163,11 @@ def _frame(axes: Axes, lat: Floats, geographic: bool) -> None:
     axes.ticklabel_format(useOffset=False)
 
 
-def _colour_bar(axes: Axes, drawn: ColorizingArtist, field: Floats, label: str) -> None:
+def _colour_bar(axes: Axes, drawn: ColorizingArtist, field: Floats, label: str) -> Colorbar:
     """Its ends are pointed where values go past them."""
     low, high = drawn.get_clim()
     below, above = bool((field < low).any()), bool((field > high).any())
     extend = ("neither", "min", "max", "both")[below + 2 * above]
     bar = axes.figure.colorbar(drawn, ax=axes, fraction=0.046, pad=0.03, label=label, extend=extend)
     bar.ax.tick_params(labelsize=9)
+    return bar

@@ -20,14 +20,20 @@ CURVES = {"fused": ("Fused", COLOURS[0]), "site": ("This site alone", COLOURS[1]
 MODELS = {"joint": ("Joint", COLOURS[0]), "gauge_only": ("Gauges only", COLOURS[1])}
 
 
-def level_figure(table: pa.Table, title: str, mesh: Mesh | None = None) -> Figure:
-    """Maps of the level and its error for the first few periods. With `mesh`, the rows follow its nodes."""
-    periods = pc.unique(table["period"]).to_pylist()[:MOST_PERIODS]
+def level_figure(table: pa.Table, title: str, mesh: Mesh | None = None, same_datum: bool = False) -> Figure:
+    """Maps of the level and its error for the first few periods. With `mesh`, the rows follow its nodes.
+
+    Ground that is higher than the level shows as dry, if the two are above the `same_datum`.
+    """
+    every = pc.unique(table["period"]).to_pylist()
+    periods = every[:MOST_PERIODS]
     lon, lat = _columns(table, "lon", "lat")
     figure, panels = map_panels(len(periods), 2, lon, lat, geographic=True)
     for period, pair in zip(periods, zip(panels[::2], panels[1::2], strict=True), strict=True):
         rows = table.filter(pc.equal(table["period"], period))
         lon, lat, level, se, far = _columns(rows, "lon", "lat", "level_m", "se_m", "far")
+        if mesh is not None and same_datum:
+            level, se = np.where(level > mesh.ground_m, [level, se], np.nan)
         layers = (level, f"{period:g}-year level (m)", LEVEL), (se, "Standard error (m)", ERROR)
         for axes, layer in zip(pair, layers, strict=True):
             if mesh is None:
@@ -37,8 +43,8 @@ def level_figure(table: pa.Table, title: str, mesh: Mesh | None = None) -> Figur
             if far.any():
                 shown = np.flatnonzero(far)[:: 1 + int(far.sum()) // 500]
                 axes.plot(lon[shown], lat[shown], "x", color=INK, markersize=3, zorder=4, label="far from all data")
-                axes.legend(loc="upper left", fontsize=8)
-    figure.suptitle(title)
+                axes.legend(loc="lower left", fontsize=8)
+    figure.suptitle(title + (f"\nThe first {len(periods)} of {len(every)} periods" if every != periods else ""))
     return figure
 
 
@@ -46,7 +52,10 @@ def period_figure(table: pa.Table, title: str) -> Figure:
     """A map of return periods. Where a point has several levels, the longest period shows."""
     lon, lat, period = _columns(table, "lon", "lat", "period")
     figure, (axes,) = map_panels(1, 1, lon, lat, geographic=True)
-    draw_points(axes, lon, lat, np.log10(np.minimum(period, 1e6)), "Return period (log₁₀ years)", limits=(0, 3))
+    bar = draw_points(axes, lon, lat, np.log10(np.minimum(period, 1e6)), "Return period (years)", limits=(0, 3))
+    bar.set_ticks([0, 1, 2, 3], labels=["1", "10", "100", "1,000"])
+    levels = pc.unique(table["level_m"]).to_pylist()
+    axes.set_title(f"Of a level of {levels[0]:g} m" if len(levels) == 1 else "Of the highest level at each point")
     figure.suptitle(title)
     return figure
 
@@ -62,7 +71,7 @@ def site_figure(curve: pa.Table, maxima: pa.Table, title: str) -> Figure:
         panels[0].fill_between(period, lower, upper, color=colour, alpha=0.18, linewidth=0)
         panels[0].plot(period, level, color=colour, label=f"{label}, with 95% band")
     period, adjusted, model = _columns(maxima, "period", "adjusted_m", "fitted_m")
-    panels[0].scatter(period, adjusted, 12, INK, zorder=3, label="Annual maxima, moved to that year")
+    panels[0].scatter(period, adjusted, 12, INK, zorder=3, label="Annual maxima, adjusted for any trend")
     panels[0].set(xscale="log", xlabel="Return period (years)", ylabel="Level (m)")
     # A heavy tail's upper band would otherwise flatten everything else.
     highest = np.concatenate([curve["level_m"].to_numpy(), adjusted]).max()

@@ -36,14 +36,22 @@ def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] | None
 
 def save(figure: Figure, path: str | PathLike[str], lineage: Mapping[str, Any] | None = None) -> None:
     """Write a PNG, with the lineage in its metadata and in brief along its foot."""
-    if lineage and (footnote := caption(lineage)):
-        figure.text(
-            0.0, -0.01, textwrap.fill(footnote, int(16 * figure.get_figwidth())), fontsize=7.5, color=INK, va="top"
-        )
     # A name with dollar signs is a name, not a formula. Tick labels on log axes do need their formulas.
     for text in figure.findobj(Text):
         if "$" in text.get_text() and "\\mathdefault" not in text.get_text():
             text.set_parse_math(False)
+    if lineage and (footnote := caption(lineage)):
+        _add_footnote(figure, footnote)
     metadata = {"Software": "SurgeFuse"} | ({"lineage": to_json(lineage)} if lineage else {})
     with replacing(Path(path)) as draft:
         figure.savefig(draft, format="png", metadata=metadata, bbox_inches="tight", pad_inches=0.15)
+
+
+def _add_footnote(figure: Figure, text: str) -> None:
+    """Just under what is drawn, since maps seldom fill their figure."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine("none")
+    drawn = figure.get_tightbbox()
+    left, top = drawn.x0 / figure.get_figwidth(), (drawn.y0 - 0.1) / figure.get_figheight()
+    figure.text(left, top, textwrap.fill(text, int(16 * drawn.width)), size=7.5, color=INK, va="top", parse_math=False)

@@ -44,7 +44,10 @@ def input_messages(folder):
 
 
 def assert_answers(client, fixture, tolerance):
-    assert_as_recorded(answers.inputs(client), recorded(fixture / "answers.zip", "inputs"))
+    inputs = recorded(fixture / "answers.zip", "inputs")
+    # A mark is sent without a name. The one that it is shown by is wording, which may change.
+    inputs["observations"] = inputs["observations"].drop_columns("name")
+    assert_as_recorded(answers.inputs(client), inputs)
     assert_as_recorded(answers.products(client), recorded(fixture / "answers.zip", "products"), tolerance)
 
 

@@ -13,6 +13,7 @@ import pytest
 from surgefuse.errors import InputError, UnavailableError
 from surgefuse.settings import ClientSettings
 from surgefuse.synthetic import toy_mesh
+from surgefuse_services.demo.stack import scratch_stack
 from surgefuse_services.web.access import is_own_host, viewers_client
 from surgefuse_services.web.answers import ANSWERS, packed_mesh
 from surgefuse_services.web.server import PageServer
@@ -132,6 +133,14 @@ def test_a_taken_port_is_an_error_only_if_it_was_asked_for():
             assert page.server_address[1] != port
 
 
+def test_beyond_loopback_the_page_shows_only_services_that_ask_for_a_token(coast):
+    wide = WebSettings(host="0.0.0.0")
+    with scratch_stack() as (_, address), pytest.raises(UnavailableError, match="anyone could read"):
+        viewers_client("", ClientSettings(server=address), wide)
+    with viewers_client("Bearer reader", ClientSettings(server=coast.server.address), wide) as client:
+        assert len(client.studies.list().table) == 1
+
+
 def test_certificates_guard_the_page_as_they_guard_the_services(tmp_path):
     authority = Authority(tmp_path / "ca")
     (certificate, key), (own_certificate, own_key) = authority.issue("server"), authority.issue("viewer")
@@ -145,7 +154,7 @@ def test_certificates_guard_the_page_as_they_guard_the_services(tmp_path):
 
         files = {"client_ca_file": authority.file, "client_cert_file": own_certificate, "client_key_file": own_key}
         upstream = ClientSettings(server=server.address, **files)
-        with pytest.raises(UnavailableError, match="anyone could read through this page's certificate"):
+        with pytest.raises(UnavailableError, match="anyone could read through this page"):
             viewers_client("Bearer anything", upstream, WebSettings(host="0.0.0.0"))
         with viewers_client("", upstream, WebSettings(host="0.0.0.0", allow_unauthenticated=True)) as client:
             assert len(client.studies.list().table) == 0

@@ -58,21 +58,20 @@ def viewers_client(authorization: str, upstream: ClientSettings, settings: WebSe
     token = token.strip() if scheme.lower() == "bearer" else ""
     if not (token.isascii() and token.isprintable()):
         raise AccessError("this is not a bearer token")
-    vetted = is_loopback(settings.host) or settings.tls_client_ca_file or settings.allow_unauthenticated
-    if upstream.client_cert_file and not vetted:
+    if not (is_loopback(settings.host) or settings.tls_client_ca_file or settings.allow_unauthenticated):
         _require_token_check(upstream)
     return _client(upstream, token)
 
 
 def _require_token_check(upstream: ClientSettings) -> None:
-    """Where a certificate is all that the services ask for, every viewer would be borrowing this server's."""
+    """Services that trust loopback, or this server's certificate, would be open to every viewer."""
     try:
         with _client(upstream, "") as client:
             client.studies.list()
     except AccessError:
         return
     raise UnavailableError(
-        "the services ask for no token, so anyone could read through this page's certificate; give them "
+        "the services ask for no token, so anyone could read through this page; give them "
         "SURGEFUSE_READ_TOKENS, or accept that with SURGEFUSE_ALLOW_UNAUTHENTICATED=true"
     )
 

@@ -19,7 +19,5 @@ class WebSettings(EnvironmentSettings):
     tls_cert_file: Path | None = Field(None, description="Server certificate. Turns HTTPS on.")
     tls_key_file: Path | None = Field(None, description="Its key.")
     tls_client_ca_file: Path | None = Field(None, description="Demand that browsers show a certificate from this CA.")
-    allow_unauthenticated: bool = Field(
-        False, description="Beyond loopback, show what the page's client certificate alone can read."
-    )
+    allow_unauthenticated: bool = Field(False, description="Beyond loopback, show services that ask for no token.")
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"

@@ -100,6 +100,12 @@ def test_names_stay_text_and_gauges_open(page, coast):
     assert page.locator("body script, main img, select b").count() == 0
 
 
+def test_a_chance_is_not_rounded_to_none_or_to_certainty(page, coast):
+    page.goto(coast.url)
+    worded = page.evaluate("async () => [0, 0.004, 0.5, 0.996, 1].map((await import('./dom.js')).percent)")
+    assert worded == ["0%", "<1%", "50%", ">99%", "100%"]
+
+
 def test_a_lost_connection_is_announced_and_mended(page, coast):
     upstream = ClientSettings(server=coast.server.address)
     with PageServer(WebSettings(web_port=0)) as first, first.serving(upstream):

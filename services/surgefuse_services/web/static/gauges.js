@@ -1,7 +1,7 @@
 // The list of gauges, and the one that is open.
 
 import { curveChart, isSuspect, seriesChart } from "./charts.js";
-import { byId, datumName, fill, html, metres, table, tag, toggle, utc } from "./dom.js";
+import { byId, climate, datumName, fill, html, metres, table, tag, toggle, utc } from "./dom.js";
 
 const DAY = 86_400_000, MOST_LISTED = 200;
 export const SPANS = { "2 days": 2 * DAY, "30 days": 30 * DAY, All: null };
@@ -57,13 +57,13 @@ function curvePart(curve, fitted) {
   const answer = curve.value;
   if (!answer) return waiting(curve, fitted ? "Loading…" : "No return levels yet.");
   const has = (basis) => answer.curve.some((row) => row.basis === basis);
-  const { datum, reference_year: year, warnings } = answer.summary;
+  const { datum, warnings } = answer.summary;
   const hundred = answer.curve.find((row) => row.period === 100);
   return [
     once(answer, curveChart),
     key(has("fused") && ["fused", "— fused"], has("site") && ["own", "- - this gauge alone"], ["", "• annual maxima"]),
-    html("small", {}, `m above ${datumName(datum)} in ${year}, by period in years; 95% band.`),
-    html("p", {}, "100-year level ", html("b", {}, metres(hundred.level_m)), ` (${metres(hundred.lower_m)} to ${metres(hundred.upper_m)})`),
+    html("small", {}, `m above ${datumName(datum)} in ${climate(answer.summary)}, by period in years`),
+    html("p", {}, "100-year level ", html("b", {}, metres(hundred.level_m)), ` (95%: ${metres(hundred.lower_m)} to ${metres(hundred.upper_m)})`),
     warnings.map((warning) => html("small", { class: "problem" }, warning)),
   ];
 }

@@ -35,8 +35,8 @@ export function layersOf(source, answer) {
     FORECAST.filter(([pattern]) => pattern.test(column)).map(([pattern, layer]) => layer(...column.match(pattern))));
 }
 
-export const unitsOf = (layer, datum) =>
-  layer.scale === "probability" ? "probability" : layer.aboveDatum ? `m above ${datumName(datum)}` : "m";
+export const labelWithUnits = ({ label, scale, aboveDatum }, datum) =>
+  scale === "probability" ? label : `${label} (${aboveDatum ? `m above ${datumName(datum)}` : "m"})`;
 
 /** Functions of a node's position: the layer's value there, and how far the water is above the ground. */
 function readers(layer, answer, mesh) {

@@ -9,6 +9,7 @@ import * as panels from "./panels.js";
 
 const PAUSE_MS = 400, RETRY_MS = 2000;
 const PRODUCT_OF = { field: "fields", forecast: "forecasts", "return-levels": "return-levels" };
+const COASTWIDE = ["return-levels", "alerts"];
 
 // What the viewer has asked for lives in the address, so that a link shows another viewer the same.
 const asked = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
@@ -23,8 +24,9 @@ const want = (question, ...what) => (subscriptions[question] ??= new Subscriptio
 const map = new MapView(chooseGauge, update);
 let state = null, clockOffset = 0, choice = {}, painted = {};
 
+const ofStudy = (each, study) => each.key === study && !COASTWIDE.includes(each.product);
 const newest = (product, name) =>
-  state.products.find((each) => each.product === product && [choice.study, "coast"].includes(each.key) && (!name || each.name === name));
+  state.products.find((each) => each.product === product && (COASTWIDE.includes(product) || ofStudy(each, choice.study)) && (!name || each.name === name));
 const versionOf = (product) => product && [product.version, product.settled, product.published_at];
 
 /** What was asked for if it exists; or else what is on show already; or else the first. */
@@ -33,7 +35,7 @@ function settle(name, possible) {
 }
 
 function chooseStudy() {
-  const active = (study) => state.products.some((each) => each.key === study && each.product !== "emulators");
+  const active = (study) => state.products.some((each) => ofStudy(each, study) && each.product !== "emulators");
   const studies = state.studies.map((each) => each.study);
   const study = settle("study", [...studies.filter(active), ...studies]);
   const events = state.events.filter((each) => each.study === study).sort((a, b) => Date.parse(b.start) - Date.parse(a.start));

@@ -1,7 +1,7 @@
 // The words around the map: layers, products, the caption and legend, the node's values, and the next storms.
 
-import { age, byId, datumName, fill, html, metres, options, percent, table, tag, ticks, toggle } from "./dom.js";
-import { SOURCES, describe, unitsOf } from "./layers.js";
+import { age, byId, climate, datumName, fill, html, metres, options, percent, table, tag, ticks, toggle } from "./dom.js";
+import { SOURCES, describe, labelWithUnits } from "./layers.js";
 import { placeOf } from "./map.js";
 import { placeName } from "./overlay.js";
 
@@ -42,12 +42,12 @@ function basis({ source }, summary) {
     return `${summary.peaks} observed peaks and ${summary.lower_bounds} lower bounds${tide}`;
   }
   const sites = Object.entries(summary.site_counts).map(([name, count]) => `${count} ${name}`).join(" and ");
-  return `For ${summary.reference_year}, from ${sites} sites`;
+  return `For ${climate(summary)}, from ${sites} sites`;
 }
 
 /** The version here is that of the colours on the map, which for a moment may trail the list of products. */
 export function showCaption(choice, layer, answer, message, now) {
-  const source = choice.source === "return-levels" ? `${choice.period}-year return level` : SOURCES[choice.source];
+  const source = choice.source === "return-levels" ? `${choice.period}-year return period` : SOURCES[choice.source];
   fill(byId("caption"),
     layer && html("h3", {}, `${source}: ${layer.label.toLowerCase()}`),
     answer && html("p", {}, `Version ${answer.lineage.version} · ${age(answer.lineage.published_at, now)} `, stage(answer.lineage)),
@@ -67,9 +67,9 @@ export function showLegend(layer, answer, painting) {
   });
   const observed = answer.observations ?? [];
   fill(byId("legend"),
-    html("b", {}, `${layer.label} (${unitsOf(layer, answer.lineage.datum)})`), bar, html("div", { class: "ticks" }, labels),
+    html("b", {}, labelWithUnits(layer, answer.lineage.datum)), bar, html("div", { class: "ticks" }, labels),
     html("div", { class: "key" },
-      !answer.summary.mesh_datum && html("span", { class: "swatch" }, layer.blank ?? "dry"),
+      !answer.summary.mesh_datum && html("span", { class: chance ? "swatch bare" : "swatch" }, layer.blank ?? "dry"),
       html("span", {}, "— shore"), html("span", {}, "○ gauge"),
       observed.some((each) => each.source === "mark") && html("span", {}, "◇ mark"),
       observed.some((each) => each.flagged) && html("span", { class: "problem" }, "■ flagged"),

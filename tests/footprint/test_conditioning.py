@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 from scipy.stats import multivariate_normal, norm
 
 from surgefuse.footprint import Domain, ModelField, Observations, SingleRun, draws_prior, mixture
@@ -66,22 +67,24 @@ def test_the_slope_is_the_models_and_no_steeper_far_from_its_water():
     assert steepness[storm.mesh.ground_m > 5].max() < steepness[~inland].max()
 
 
-def test_bounds_match_importance_sampling():
-    random = np.random.default_rng(0)
-    covariance = np.exp(-np.abs(np.subtract.outer(*[np.arange(6.0)] * 2)) / 3)
-    value, noise = np.array([0.3, 0.8, 0.9, -3.0, 0.5, 0.2]), np.full(6, 0.04)
-    is_bound = np.arange(6) > 0
-    samples = random.multivariate_normal(np.zeros(6), covariance, 400_000)
-    weights = norm.pdf(samples[:, 0], value[0], 0.2) * norm.cdf((samples - value)[:, 1:] / 0.2).prod(axis=1)
-    mean = np.average(samples, 0, weights)
+@pytest.mark.parametrize("seed", range(5))
+def test_bounds_make_the_least_change_that_meets_them_all(seed):
+    covariance = np.exp(-np.abs(np.subtract.outer(*[np.arange(8.0)] * 2)) / 3)
+    value, noise, is_bound = np.random.default_rng(seed).normal(0.3, 1, 8), np.full(8, 0.04), np.arange(8) > 0
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(noise)))
+    peaks = lsq_linear(whitener, np.zeros(8), (value, np.where(is_bound, np.inf, value + 1e-9)), method="bvls").x
 
     stand_in, variance = stand_ins(covariance, value, noise, is_bound)
-    gain = covariance @ np.linalg.inv(covariance + np.diag(variance))
-    assert gain @ stand_in == pytest.approx(mean, abs=0.01)
-    assert np.diag(covariance - gain @ covariance) == pytest.approx(
-        np.average((samples - mean) ** 2, 0, weights), rel=0.06
-    )
-    assert variance[3] > 1e3
+    level = covariance @ np.linalg.solve(covariance + np.diag(variance), stand_in)
+    assert level == pytest.approx(covariance @ whitener.T @ whitener @ peaks, abs=0.01)
+    assert (variance[peaks > value + 0.05] > 1e3).all()
+
+
+@pytest.mark.parametrize("bound", [0.1, 1.0, 3.0])
+def test_the_variance_after_a_bound_is_the_mean_square_above_it(bound):
+    (variance,) = stand_ins(np.eye(1), np.array([bound]), np.zeros(1), np.array([True]))[1]
+    expected = norm.expect(lambda peak: (peak - bound) ** 2, lb=bound, conditional=True)
+    assert variance / (1 + variance) == pytest.approx(expected)
 
 
 def test_ladder_matches_each_size_on_its_own():

@@ -70,6 +70,12 @@ def test_a_bound_above_the_model_lifts_the_field_past_it(fusion):
     assert not fused.screened.flagged.any()
 
 
+def test_gauges_at_their_crest_do_not_lift_a_good_forecast(fusion):
+    before, nodes = fusion.fuse(Observations.none()), STORM.gauge_nodes(12)
+    after = fusion.fuse(replace(STORM.observed(complete=0), level_m=before.level_m[nodes]))
+    assert np.abs(after.level_m - before.level_m)[STORM.sea].max() < 0.01
+
+
 def test_a_crest_counts_as_the_peak_only_if_the_forecast_allows(fusion):
     crests = STORM.observed(complete=0.8)
     assert fusion.fuse(crests).screened.is_peak.sum() >= 11

@@ -1,7 +1,8 @@
 """Lower bounds as Gaussian observations, by expectation propagation.
 
-A running maximum b says only that peak + error >= b. Each is replaced by the Gaussian observation that gives the
-same mean and variance at its gauge, given all the others. One far below the forecast gets no weight at all.
+A running maximum b says only that peak + error >= b. The mean under that condition would overshoot, since near the
+crest every b is almost the peak itself. So the field takes the mode, which is the least change that meets every
+bound, and the mean square about it as its variance. A bound that is already met gets no weight at all.
 """
 
 import math
@@ -54,7 +55,7 @@ def _propagate(
             variance = max(covariance[site, site], 1e-12)
             cavity_variance = 1 / max(1 / variance - precision[site], 1 / NO_WEIGHT)
             cavity_mean = cavity_variance * (mean[site] / variance - shift[site])
-            value, new_precision = _match_moments(cavity_mean, cavity_variance, bound[site], noise[site])
+            value, new_precision = _stand_in(cavity_mean, cavity_variance, bound[site], noise[site])
             more_precision, more_shift = new_precision - precision[site], new_precision * value - shift[site]
             damping = 1 + more_precision * variance
             pull = (more_shift - more_precision * mean[site]) / damping
@@ -71,14 +72,14 @@ def _propagate(
 
 
 @numba.njit(cache=True, nogil=True)
-def _match_moments(mean: float, variance: float, bound: float, noise: float) -> tuple[float, float]:
-    """The value and precision of the Gaussian observation that does to N(mean, variance) what the bound does."""
+def _stand_in(mean: float, variance: float, bound: float, noise: float) -> tuple[float, float]:
+    """The value and precision of the Gaussian observation that takes N(mean, variance) to the bounded mode."""
     sd = math.sqrt(variance + noise)
     margin = (mean - bound) / sd
-    if margin > 6:
+    if margin >= 0:
         return mean, 0.0
     if margin < -30:
         return bound, 1 / noise
     hazard = math.sqrt(2 / math.pi) * math.exp(-(margin**2) / 2) / math.erfc(-margin / math.sqrt(2))
-    shrinkage = hazard * (margin + hazard)
+    shrinkage = -margin * (margin + hazard)
     return mean + sd / (margin + hazard), shrinkage / (noise + (1 - shrinkage) * variance)

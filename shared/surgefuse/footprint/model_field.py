@@ -73,5 +73,5 @@ class ModelField:
         areas = np.outer(np.abs(np.gradient(grid.lat)), np.abs(np.gradient(grid.lon)))[known]
         areas *= np.cos(np.radians(lat[known])) if mesh.geographic else 1
         patches = patch_averages(centres[used], areas[used], values[used])
-        uncovered_share = np.count_nonzero(ground < 0) / max(np.count_nonzero(mesh.ground_m < 0), 1)
+        uncovered_share = (ground < 0).sum() / max(int((mesh.ground_m < 0).sum()), 1)
         return cls(domain, level, level > mesh.ground_m, spread, patches, float(uncovered_share))

@@ -128,11 +128,11 @@ def screen(
 def _leave_one_out(
     ladder: Ladder, scale: Scale, value: Floats, variance: Floats, residual: Floats, noise: Floats, is_bound: Bools
 ) -> tuple[Floats, _LeftOut]:
-    """Each rung's log evidence, in which a bound counts as a bound and not as its stand-in; and the predictions."""
+    """Each rung's log evidence, in which a bound counts only by how far it is from being met; and the predictions."""
     mean, total = ladder.leave_one_out()
     spread = np.maximum(total - variance, 0) + noise
     as_gaussian = _log_normal(value - mean, total)
-    own = np.where(is_bound, log_ndtr((mean - residual) / np.sqrt(spread)), as_gaussian)
+    own = np.where(is_bound, -(np.maximum(residual - mean, 0) ** 2) / spread / 2, as_gaussian)
     evidence = ladder.log_likelihood + (own - as_gaussian).sum(axis=1)
     # An observation has no say in the size of the discrepancy that it is judged by.
     logs = scale.log_chances(evidence)[:, None] - own

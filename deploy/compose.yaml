@@ -78,6 +78,7 @@ services:
     environment:
       SURGEFUSE_SERVER: "{service}:50051"
       SURGEFUSE_HOST: 0.0.0.0
+      SURGEFUSE_ALLOW_UNAUTHENTICATED: "true"
     ports: ["127.0.0.1:8080:8080"]
 
   prometheus:

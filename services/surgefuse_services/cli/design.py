@@ -10,8 +10,7 @@ import typer
 from surgefuse.errors import InputError
 from surgefuse_services.cli import output, storm_options
 from surgefuse_services.cli.session import Session
-from surgefuse_services.cli.studies import StudyName
-from surgefuse_services.cli.studies import _parse_bound as parse_bound
+from surgefuse_services.cli.studies import StudyName, parse_bound
 
 app = typer.Typer()
 
@@ -46,13 +45,11 @@ def design(
 
     The request stands: its design follows every new run and advisory. With no options, this reads the current one.
     """
-    from surgefuse import exports
     from surgefuse.formats.runs import read_runs
     from surgefuse.messages.studies import runs_table
 
     session: Session = context.obj
-    if out:
-        exports.check(out)
+    output.check_out(out)
     request: dict[str, Any] = storm_options.read_storm(draws, advisory, cycle, gate, gate_lat, rules, settings) | {
         "count": count,
         "criterion": criterion and criterion.lower(),

@@ -12,14 +12,14 @@ import typer
 
 from surgefuse.errors import InputError
 from surgefuse_services.cli.number_lists import NumberLists
-from surgefuse_services.cli.output import counted, print_rows, say, show_result
+from surgefuse_services.cli.output import check_out, counted, mesh_for, print_rows, say, show_result
+from surgefuse_services.cli.reader_options import BuriedIsDry, ZeroIsDry
 from surgefuse_services.cli.session import Out, Session
 
 if TYPE_CHECKING:
     from types import ModuleType
 
-    from surgefuse.client import Client, Result
-    from surgefuse.mesh import Mesh
+    from surgefuse.client import Result
 
 app = typer.Typer()
 
@@ -70,7 +70,7 @@ def predict(
     session: Session = context.obj
     if regions and samples:
         raise InputError("both --regions and --samples are given; ask for one or the other")
-    _check(out, on_mesh=not regions)
+    check_out(out, on_mesh=not regions)
     table, areas = read_storms(storms), read_regions(regions) if regions else None
     choice = _choice(session, model, transform, imputation, inference) | {"nodes": _read_nodes(nodes)}
     with session.connect("Emulating") as client, _naming(storms=storms, regions=regions, nodes=nodes):
@@ -78,7 +78,7 @@ def predict(
             result = client.emulator.sample(study, table, samples, seed=seed, **choice)
         else:
             result = client.emulator.predict(study, table, regions=areas, **choice)
-        mesh = None if regions else _mesh_for(client, study, out)
+        mesh = None if regions else mesh_for(client, study, out)
     figure = (lambda: _plots().regions_figure(result.table)) if regions else None
     show_result(session, result, out, _account(result), mesh, figure=figure)
 
@@ -90,6 +90,8 @@ def validate(
     runs: Annotated[
         Path | None, typer.Option(help="Score on these runs (run, file, inputs), which are not stored.")
     ] = None,
+    zero_is_dry: ZeroIsDry = False,
+    buried_is_dry: BuriedIsDry = False,
     model: Model = "",
     transform: Transform = "",
     imputation: Imputation = "",
@@ -101,14 +103,14 @@ def validate(
     from surgefuse.formats.storms import listed_files, read_storms
 
     session: Session = context.obj
-    _check(out)
+    check_out(out)
     table = read_storms(runs) if runs else None
     files = listed_files(runs, table) if runs else []
     choice = _choice(session, model, transform, imputation, inference)
     with session.connect("Validating") as client, _naming(storms=runs):
         mesh = client.studies.mesh(study) if runs or out else None
         units = client.studies.show(study).summary.get("file_units") if runs else None
-        peaks = [read_peaks(file, mesh, units).astype("float32") for file in counted(files, "Reading")]
+        peaks = (read_peaks(file, mesh, units, zero_is_dry, buried_is_dry) for file in counted(files, "Reading"))
         result = client.emulator.validate(study, table, peaks, **choice)
     summary = result.summary
     lines = [*_account(result), f"{summary['storms']} storms at {summary['nodes']:,} nodes, by {summary['method']}"]
@@ -143,7 +145,7 @@ def hazard(
     from surgefuse.formats.storms import read_climate
 
     session: Session = context.obj
-    _check(out, on_mesh=not level)
+    check_out(out, on_mesh=not level)
     description, storms = read_climate(climate)
     description |= {} if rate is None else {"rate": rate}
     choice = _choice(session, model, transform, imputation, inference) | {"nodes": _read_nodes(nodes)}
@@ -151,7 +153,7 @@ def hazard(
         result = client.emulator.hazard(
             study, description, storms, periods=period or (), levels_m=level or (), **choice
         )
-        mesh = _mesh_for(client, study, out)
+        mesh = mesh_for(client, study, out)
     lines = [*_account(result), f"{result.summary['rate']:g} storms a year, from {result.summary['storms']:,} kinds"]
     figure = None if level else lambda: _plots().hazard_figure(result.table, mesh)
     show_result(session, result, out, lines, mesh, "annual_probability" if level else "level_m", figure)
@@ -206,17 +208,6 @@ def _read_nodes(path: Path | None) -> Any:
     from surgefuse.formats.table import Column, read_table
 
     return None if path is None else read_table(path, [Column("node", "integer")])["node"].to_numpy()
-
-
-def _mesh_for(client: Client, study: str, out: Path | None) -> Mesh | None:
-    return client.studies.mesh(study) if out and out.suffix.lower() not in (".csv", ".parquet") else None
-
-
-def _check(out: Path | None, on_mesh: bool = False) -> None:
-    from surgefuse import exports
-
-    if out is not None:
-        exports.check(out, on_mesh)
 
 
 def _plots() -> ModuleType:

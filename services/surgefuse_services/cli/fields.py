@@ -29,7 +29,6 @@ Study = Annotated[str, typer.Argument(help="The study's name.")]
 Event = Annotated[str, typer.Argument(help="The event's name.")]
 Units = Annotated[str | None, typer.Option(help="The unit of the levels, if the file states none: m, cm, mm or ft.")]
 Kernel = Literal["exponential", "matern", "gaussian", "powered-exponential"]
-NEEDS_MESH = (".nc", ".png", ".63", ".geojson")
 
 
 @events.command()
@@ -183,7 +182,7 @@ def field(
         raise InputError(f"{pictures[0]}: this is a table; end the name in .csv, or draw with --diagnostics")
     with session.connect("Fusing the field") as client:
         result = client.fields.field(study, event, **session.reading)
-        mesh = client.studies.mesh(study) if out and out.suffix.lower() in NEEDS_MESH else None
+        mesh = output.mesh_for(client, study, out)
 
     lineage = result.lineage.model_dump(mode="json") if result.lineage else {}
     for name, extra in extras.items():

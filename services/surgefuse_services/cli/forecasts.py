@@ -7,6 +7,7 @@ import typer
 
 from surgefuse.errors import InputError
 from surgefuse_services.cli import output, storm_options
+from surgefuse_services.cli.number_lists import NumberLists
 from surgefuse_services.cli.session import Out, Session
 from surgefuse_services.cli.studies import StudyName
 
@@ -15,7 +16,7 @@ app = typer.Typer()
 Numbers = list[str] | None
 
 
-@app.command()
+@app.command(cls=NumberLists)
 def forecast(
     context: typer.Context,
     study: StudyName,
@@ -37,11 +38,8 @@ def forecast(
     The draws or the advisory become the study's standing storm, whose forecast follows every new run. With neither,
     this reads the current forecast.
     """
-    from surgefuse import exports
-
     session: Session = context.obj
-    if out:
-        exports.check(out, on_mesh=True)
+    output.check_out(out, on_mesh=True)
     storm = storm_options.read_storm(draws, advisory, cycle, gate, gate_lat, rules, settings)
     options = {"exceedance_percent": (exceedance, "--exceedance"), "levels_m": (level, "--level")}
     for name, (texts, option) in (options | {"depths_m": (depth, "--depth")}).items():
@@ -57,7 +55,7 @@ def forecast(
         return
     with session.connect("Forecasting") as client, storm_options.naming(draws):
         result = client.forecasts.forecast(study, **storm, **session.reading)
-        mesh = client.studies.mesh(study) if out and out.suffix.lower() not in (".csv", ".parquet") else None
+        mesh = output.mesh_for(client, study, out)
 
     def figure() -> Any:
         from surgefuse.plots.forecasts import forecast_figure

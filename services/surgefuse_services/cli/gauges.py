@@ -116,7 +116,7 @@ def maxima(
     from surgefuse.gauges.maxima import MINIMUM_YEARS
 
     session: Session = context.obj
-    _check(out)
+    output.check_out(out)
     with session.connect("Finding annual maxima") as client:
         result = client.gauges.maxima(station, all_years=all_years, datum=datum, **session.reading)
     summary, table = result.summary, result.table
@@ -145,7 +145,7 @@ def series(
     from surgefuse.gauges.series import SUSPECT, Flag, flag_names
 
     session: Session = context.obj
-    _check(out)
+    output.check_out(out)
     period = period_of(start, end)
     with session.connect("Reading the series") as client:
         result = client.gauges.series(station, *period, datum=datum)
@@ -162,7 +162,7 @@ def series(
 def list_stations(context: typer.Context, out: Out = None) -> None:
     """Every station, with the extent of its record and the state of its feed."""
     session: Session = context.obj
-    _check(out)
+    output.check_out(out)
     with session.connect("Listing stations") as client:
         result = client.gauges.stations(**session.reading)
     output.show_result(session, result, out, value="last_level_m")
@@ -185,13 +185,6 @@ def withdraw(
     with session.connect("Withdrawing") as client:
         receipt = client.gauges.withdraw(station, *period, whole_station=whole)
     output.show_receipt(session, receipt, f"Withdrew {receipt.summary['withdrawn']:,} readings of station {station}")
-
-
-def _check(out: Path | None) -> None:
-    if out is not None:
-        from surgefuse import exports
-
-        exports.check(out)
 
 
 def _figure(name: str, *arguments: Any) -> Any:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
-    from surgefuse.client import Receipt, Result
+    from surgefuse.client import Client, Receipt, Result
     from surgefuse.mesh import Mesh
     from surgefuse.messages.documents import Lineage
     from surgefuse_services.cli.session import Session
@@ -78,6 +78,19 @@ def counted(items: Sequence[T], doing: str) -> Iterable[T]:
     return track(items, escape(plain(doing)), console=Console(stderr=True), transient=True, disable=hidden)
 
 
+def check_out(out: Path | None, on_mesh: bool = False) -> None:
+    """Refuse a path that cannot be written, before the work whose result goes there."""
+    if out is not None:
+        from surgefuse import exports
+
+        exports.check(out, on_mesh)
+
+
+def mesh_for(client: Client, study: str, out: Path | None) -> Mesh | None:
+    """The study's mesh, if the format of `out` needs it."""
+    return client.studies.mesh(study) if out and out.suffix.lower() not in (".csv", ".parquet") else None
+
+
 def describe(lineage: Lineage) -> str:
     subject = " ".join(filter(None, (lineage.product, lineage.key, lineage.name)))
     facts = [f"version {lineage.version}", "settled" if lineage.settled else "provisional", lineage.model]
@@ -123,7 +136,7 @@ def show_result(
     for line in (*([describe(result.lineage)] if result.lineage else []), *lines):
         say(line)
     if out is not None:
-        say(f"Wrote {result.table.num_rows:,} rows to {out}")
+        say(f"Drew {out}" if out.suffix.lower() == ".png" else f"Wrote {result.table.num_rows:,} rows to {out}")
     elif result.tables:
         table = result.table
         print_rows(table.column_names, (list(row.values()) for row in table.slice(0, _ROWS_SHOWN).to_pylist()))

@@ -9,7 +9,7 @@ import typer
 
 from surgefuse.errors import InputError
 from surgefuse_services.cli.number_lists import NumberLists
-from surgefuse_services.cli.output import say, show_receipt, show_result
+from surgefuse_services.cli.output import check_out, say, show_receipt, show_result
 from surgefuse_services.cli.session import Out, Session
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def at(
     from surgefuse.formats.table import LAT, LON, read_table
 
     session: Session = context.obj
-    _check(out)
+    check_out(out)
     table = read_table(points, [LON, LAT])
     choices: dict[str, Any] = {"year": year, "model": model, "source": source, "method": method, **session.reading}
     with session.connect("Fitting return levels") as client:
@@ -69,7 +69,7 @@ def on_mesh(
 ) -> None:
     """Return levels at every node of a study's mesh."""
     session: Session = context.obj
-    _check(out, on_mesh=True)
+    check_out(out, on_mesh=True)
     choices: dict[str, Any] = {"year": year, "model": model, "source": source, "method": method, **session.reading}
     with session.connect("Fitting return levels") as client:
         result = client.return_levels.on_mesh(study, period or (), **choices)
@@ -99,7 +99,7 @@ def return_period(
     from surgefuse.formats.table import LAT, LON, Column, read_table
 
     session: Session = context.obj
-    _check(out)
+    check_out(out)
     table = read_table(points, [LON, LAT] if level else [LON, LAT, Column("level_m")])
     lon, lat = (np.repeat(table[name].to_numpy(), len(level) if level else 1) for name in ("lon", "lat"))
     level_m = np.tile(level, table.num_rows) if level else table["level_m"].to_numpy()
@@ -117,7 +117,7 @@ def site(
 ) -> None:
     """One site's own fit and its return-level curve, in its own datum. A PNG adds the QQ plot."""
     session: Session = context.obj
-    _check(out)
+    check_out(out)
     with session.connect("Fitting return levels") as client:
         if period and out and out.suffix.lower() == ".png":
             period = None
@@ -145,7 +145,7 @@ def sites(context: typer.Context, out: Out = None) -> None:
     from dataclasses import replace
 
     session: Session = context.obj
-    _check(out)
+    check_out(out)
     with session.connect("Fitting return levels") as client:
         result = client.return_levels.sites(goodness_of_fit=True, **session.reading)
     if not (out or session.json):
@@ -172,7 +172,7 @@ def validate(
     from surgefuse_services.cli.return_level_scores import print_scores
 
     session: Session = context.obj
-    _check(out)
+    check_out(out)
     named = {}
     if blocks:
         table = read_table(
@@ -192,7 +192,7 @@ def validate(
 def alerts(context: typer.Context, out: Out = None) -> None:
     """The storm peaks of each gauge's latest year that exceed its 10-year level, newest first."""
     session: Session = context.obj
-    _check(out)
+    check_out(out)
     with session.connect("Checking the peaks") as client:
         result = client.return_levels.alerts(**session.reading)
     show_result(session, result, out, [f"Alerts: {result.table.num_rows}"])
@@ -227,13 +227,6 @@ def configure(
             say(f"  {name.replace('_', '-')}: {'chosen from the gauges' if value == '' else value}")
 
 
-def _check(out: Path | None, on_mesh: bool = False) -> None:
-    if out is not None:
-        from surgefuse import exports
-
-        exports.check(out, on_mesh)
-
-
 def _plots() -> ModuleType:
     from surgefuse.plots import return_levels
 
@@ -257,4 +250,5 @@ def _model(result: Result) -> str:
 def _show_levels(session: Session, result: Result, out: Path | None, mesh: Mesh | None = None) -> None:
     title = f"Return levels, {_model(result)}: {_conditions(result)}"
     lines = [f"{title}; errors by the {result.summary['method']} method"]
-    show_result(session, result, out, lines, mesh, figure=lambda: _plots().level_figure(result.table, title, mesh))
+    drawn = result.table, title, mesh, "mesh_datum" not in result.summary
+    show_result(session, result, out, lines, mesh, figure=lambda: _plots().level_figure(*drawn))

@@ -42,11 +42,8 @@ def add(
 @runs.command("list")
 def list_runs(context: typer.Context, study: StudyName, out: Out = None) -> None:
     """List a study's runs, with their inputs and highest peaks."""
-    from surgefuse import exports
-
     session: Session = context.obj
-    if out:
-        exports.check(out)
+    output.check_out(out)
     with session.connect() as client:
         result = client.studies.runs(study)
     output.show_result(session, result, out, [f"Runs of study {study}; peaks in m above {result.summary['datum']}"])
@@ -61,11 +58,8 @@ def show(
     out: Out = None,
 ) -> None:
     """Give one run's field, with its dry nodes imputed."""
-    from surgefuse import exports
-
     session: Session = context.obj
-    if out:
-        exports.check(out, on_mesh=True)
+    output.check_out(out, on_mesh=True)
     with session.connect("Imputing") as client:
         result = client.studies.imputed_run(study, run, fidelity, **session.reading)
         mesh = client.studies.mesh(study) if out else None

@@ -37,7 +37,7 @@ def create(
     session: Session = context.obj
     sections = read_settings(settings) if settings else {}
     if bound and isinstance(sections.setdefault("bounds", {}), dict):
-        sections["bounds"].update(map(_parse_bound, bound))
+        sections["bounds"].update(map(parse_bound, bound))
     with output.working("Reading the mesh"):
         grid = read_mesh(mesh, units, cartesian)
     with session.connect("Storing the study") as client:
@@ -51,11 +51,8 @@ def create(
 @studies.command("list")
 def list_studies(context: typer.Context, out: Out = None) -> None:
     """List the studies."""
-    from surgefuse import exports
-
     session: Session = context.obj
-    if out:
-        exports.check(out)
+    output.check_out(out)
     with session.connect() as client:
         result = client.studies.list()
     output.show_result(session, result, out)
@@ -70,7 +67,7 @@ def show(context: typer.Context, study: StudyName) -> None:
     output.show_result(session, result, None, _description(result.summary))
 
 
-def _parse_bound(text: str) -> tuple[str, list[float]]:
+def parse_bound(text: str) -> tuple[str, list[float]]:
     name, _, span = text.partition("=")
     try:
         low, high = map(float, span.split(":"))

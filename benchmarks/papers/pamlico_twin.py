@@ -37,12 +37,19 @@ DRAWS, UNSTATED = "Fused, with draws", "The same, the gauges' error not stated"
 RUN, SHRUNK = "Fused, the mean as a single run", "The same with --shrink, the paper's predictor"
 
 
+def smooth_noise(mesh, random, range_km=40, waves=200):
+    """A field of unit variance and exponential correlation, as a sum of random waves."""
+    numbers = random.normal(size=(2, waves)) / np.abs(random.normal(size=waves)) / range_km
+    return np.sqrt(2 / waves) * np.cos(mesh.points_km @ numbers + random.uniform(0, 2 * np.pi, waves)).sum(axis=1)
+
+
 class Twin:
-    def __init__(self, folder, mesh, nodes, storm, seed):
+    def __init__(self, folder, mesh, nodes, storm, seed, model_error_m):
         random = np.random.default_rng(seed)
         low, high = np.array(list(RANGES.values())).T
         self.name, self.inputs = storm["run"], np.array([storm[name] for name in RANGES])
         self.truth = read_peaks(folder / "test" / f"{self.name}.maxele.63.gz", mesh)
+        self.truth = self.truth + model_error_m * smooth_noise(mesh, np.random.default_rng([*seed, 1]))
         self.scored = np.isfinite(self.truth) & (mesh.ground_m < -0.5)
         scatter = random.normal(0, 0.15, len(RANGES)) + random.normal(0, 0.15, (500, len(RANGES)))
         self.draws = pa.table(
@@ -68,7 +75,7 @@ def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def score_twins(client, mesh, nodes, twins):
+def score_twins(client, mesh, nodes, twins, model_error_m):
     """Prints the table, and returns each storm's RMSE with draws."""
     errors, covered, flagged, inputs = defaultdict(list), defaultdict(list), defaultdict(int), []
 
@@ -88,6 +95,9 @@ def score_twins(client, mesh, nodes, twins):
         for name, level_m in zip(REFERENCES, baselines, strict=True):
             errors[name].append(twin.errors(level_m))
         record(DRAWS, twin, result)
+        if model_error_m:
+            stated = {"discrepancy_sd_m": model_error_m}
+            record("The same with --model-sd", twin, twin.fused(client, "pamlico", draws=twin.draws, options=stated))
         record(UNSTATED, twin, twin.fused(client, "pamlico", ["sd_m"], draws=twin.draws))
         truth = dict(zip(RANGES, twin.inputs, strict=True))
         for row in result.summary["inputs"]:
@@ -165,16 +175,20 @@ def replay(client, folder, stations, twin, start):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--replays", type=int, default=5)
+    parser.add_argument("--replays", type=int, default=10)
+    parser.add_argument("--model-error", type=float, default=0.0, help="metres between nature and the simulator")
     arguments, folder = parser.parse_args(), reference_folder() / "pamlico"
     mesh, stations = read_mesh(folder / "fort.14"), read_csv(folder / "stations.csv").to_pylist()
     nodes = np.array([great_circle_km(at["lon"], at["lat"], mesh.lon, mesh.lat).argmin() for at in stations])
     storms = read_csv(folder / "test_storms.csv").to_pylist()
-    twins = [Twin(folder, mesh, nodes, storm, [arguments.seed, index]) for index, storm in enumerate(storms)]
+    twins = [
+        Twin(folder, mesh, nodes, storm, [arguments.seed, index], arguments.model_error)
+        for index, storm in enumerate(storms)
+    ]
     with tempfile.TemporaryDirectory() as data, local_client(data) as client:
         client.studies.create("pamlico", mesh)
         client.studies.add_run_files("pamlico", folder / "runs.csv")
-        twin_rmse = score_twins(client, mesh, nodes, twins)
+        twin_rmse = score_twins(client, mesh, nodes, twins, arguments.model_error)
         rows = []
         for index, twin in enumerate(twins[: arguments.replays]):
             forecast, worst, last, *faulty = replay(client, folder, stations, twin, START + timedelta(days=10 * index))

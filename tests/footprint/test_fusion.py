@@ -76,6 +76,15 @@ def test_gauges_at_their_crest_do_not_lift_a_good_forecast(fusion):
     assert np.abs(after.level_m - before.level_m)[STORM.sea].max() < 0.01
 
 
+def test_a_bound_that_its_neighbours_bear_out_is_not_flagged(fusion):
+    before, crests = fusion.fuse(Observations.none()), STORM.observed(40)
+    lon, lat = np.repeat(crests.lon[-1], 3), np.repeat(crests.lat[-1], 3)
+    level_m = before.level_m[STORM.gauge_nodes(40)]
+    sound = replace(crests, level_m=level_m)[np.arange(25)]
+    rising = Observations.of(lon, lat, level_m[-1] + np.array([1.5, 1.4, 1.3]), 0.03, complete=0)
+    assert not fusion.fuse(sound.joined(rising)).screened.flagged.any()
+
+
 def test_a_crest_counts_as_the_peak_only_if_the_forecast_allows(fusion):
     crests = STORM.observed(complete=0.8)
     assert fusion.fuse(crests).screened.is_peak.sum() >= 11

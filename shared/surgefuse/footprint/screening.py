@@ -91,6 +91,7 @@ def screen(
     """Judge observations of peaks whose prior is N(mean, fixed + scale^2 scaled)."""
     residual, unstated = observed.level_m - mean, np.isnan(observed.sd_m)
     is_peak, flagged = observed.complete >= 1, np.zeros(len(observed), bool)
+    cleared = np.zeros(len(observed), bool)
     size, mark_size, miss = scale.estimate(), mark_sd.median, residual
     if not len(observed):
         return Screened(residual, residual, residual, is_peak, flagged, mean, residual, size, mark_size)
@@ -112,13 +113,16 @@ def screen(
             )
         sound = left_out.log_density(residual)
         passed = ~is_peak & _has_peaked(observed.complete, mean, left_out, residual, sound)
-        fault_odds = np.where((is_peak | (miss > 0)) & ~observed.trusted, _log_fault_density(miss) - sound, -np.inf)
+        suspect = (is_peak | ((miss > 0) & ~cleared)) & ~observed.trusted
+        fault_odds = np.where(suspect, _log_fault_density(miss) - sound, -np.inf)
         precision = ladder.precision(int(scale.log_chances(log_evidence).argmax()))
         # A flag is lifted only on clear odds, which keeps two rivals from trading it for ever.
         verdict = (flagged & (fault_odds > -1)) | _worst_unrelated(np.where(flagged, 0, fault_odds), precision)
         steady = np.allclose([size.value, mark_size], sizes_before, rtol=0.1)
         if steady and not passed.any() and (verdict == flagged).all():
             break
+        # A bound meets its neighbours' for them, so they bear it out only while it is flagged. That verdict stands.
+        cleared |= flagged & ~verdict
         is_peak, flagged = is_peak | passed, verdict
     value, variance, noise = gaussians()
     expected = mean + left_out.expected

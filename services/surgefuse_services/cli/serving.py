@@ -1,5 +1,6 @@
 """`up` and `serve`."""
 
+import gc
 import logging
 import signal
 import threading
@@ -96,4 +97,6 @@ def _run(
         if page:
             running.enter_context(page.serving(ClientSettings.model_construct(server=stack.private_address)))
             logger.info("serving the live map", extra={"url": page.url})
+        # Otherwise every full collection walks all the imported modules, and holds up each call meanwhile.
+        gc.freeze()
         wait_for(stop)

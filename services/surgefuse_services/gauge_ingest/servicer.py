@@ -1,5 +1,6 @@
 """The gRPC methods of gauge-ingest."""
 
+import threading
 from collections.abc import Iterator
 
 import grpc
@@ -18,6 +19,7 @@ from surgefuse_services.gauge_ingest import readings, reads, writes
 class GaugeIngest(GaugeIngestServiceServicer):
     def __init__(self, context: Context) -> None:
         self._context = context
+        self._network_turn = threading.Lock()
 
     def AddReadings(self, requests: Iterator[pb.AddReadingsRequest], _: grpc.ServicerContext) -> pb.AddReadingsResponse:
         request, tables = receive(requests)
@@ -35,8 +37,10 @@ class GaugeIngest(GaugeIngestServiceServicer):
         self, requests: Iterator[pb.AddNetworkReadingsRequest], _: grpc.ServicerContext
     ) -> pb.AddNetworkReadingsResponse:
         request, tables = receive(requests)
-        documents, summary = readings.added_to_network(self._context.view(""), request, tables["readings"])
-        return pb.AddNetworkReadingsResponse(receipt=self._context.write(documents, summary))
+        # Side by side, these calls fight for the interpreter and cost twice as much, so a backlog would never clear.
+        with self._network_turn:
+            documents, summary = readings.added_to_network(self._context.view(""), request, tables["readings"])
+            return pb.AddNetworkReadingsResponse(receipt=self._context.write(documents, summary))
 
     def WithdrawReadings(
         self, request: pb.WithdrawReadingsRequest, _: grpc.ServicerContext

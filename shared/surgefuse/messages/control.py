@@ -23,7 +23,8 @@ class Progress(Meta):
         return min(positions.get(shard, 0) for positions in (self.seen, *reached))
 
     def reached(self, key: str, settled: bool) -> dict[str, int]:
-        pending = self.pending.get(key, Pending())
+        if (pending := self.pending.get(key)) is None:
+            return self.seen
         positions = pending.settled if settled else pending.provisional
         return self.seen if positions is None else positions
 

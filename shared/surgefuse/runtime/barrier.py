@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from surgefuse.bus.log import Log
 from surgefuse.errors import InputError, SurgeFuseError, UnavailableError
@@ -20,7 +21,13 @@ def read_progress(log: Log, flow: Flow, partition: int) -> Progress:
         "WHERE shard = ? AND key = ? AND meta IS NOT NULL ORDER BY offset DESC LIMIT 1",
         (shard(flow.progress.name, partition), CONTROL_KEY),
     )
-    return Progress.model_validate_json(rows[0][0]) if rows else Progress()
+    return _parsed(rows[0][0]) if rows else Progress()
+
+
+@lru_cache(maxsize=64)
+def _parsed(report: str) -> Progress:
+    """Every waiting read polls the same report, which may name a thousand keys."""
+    return Progress.model_validate_json(report)
 
 
 @dataclass

@@ -17,8 +17,8 @@ from surgefuse.runtime.worker import Worker
 
 logger = logging.getLogger(__name__)
 
-# Reports are spaced by a multiple of what each costs, within these bounds.
-_REPORT_SPACING, _SHORTEST_GAP, _LONGEST_GAP = 10, 0.02, 0.25
+# Reports are spaced by a multiple of the processor time that each takes, within these bounds.
+_REPORT_SPACING, _SHORTEST_GAP, _LONGEST_GAP = 15, 0.02, 1.0
 _AUDIT_SECONDS = 5.0
 _PRUNE_GRACE_SECONDS = 30.0
 
@@ -66,7 +66,7 @@ class Supervisor:
                 if time.monotonic() - audited_at > _AUDIT_SECONDS:
                     audited_at = time.monotonic()
                     self._audit()
-                started = time.monotonic()
+                started = time.thread_time()
                 self._report()
             except Exception as error:
                 logger.warning(
@@ -75,7 +75,8 @@ class Supervisor:
                 metrics.WORK_ERRORS.labels(self._flow.service).inc()
                 self._stopping.wait(1)
                 continue
-            self._stopping.wait(min(max(_REPORT_SPACING * (time.monotonic() - started), _SHORTEST_GAP), _LONGEST_GAP))
+            gap = _REPORT_SPACING * (time.thread_time() - started)
+            self._stopping.wait(min(max(gap, _SHORTEST_GAP), _LONGEST_GAP))
             self._worker.moved.wait(_AUDIT_SECONDS)
 
     def _catch_up(self, partitions: frozenset[int]) -> Positions:

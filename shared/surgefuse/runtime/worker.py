@@ -50,6 +50,9 @@ class Worker:
         self.partitions: frozenset[int] = frozenset()
         self.moved = threading.Event()
         self._watched = log.shards((*flow.inputs, *flow.products))
+        self._input_shards = [
+            log.shards(flow.keyed, [partition]) + log.shards(flow.broadcast) for partition in range(log.partitions)
+        ]
         log.store.listen(self._on_commit)
 
     def start(self) -> None:
@@ -121,8 +124,7 @@ class Worker:
         self.moved.set()
 
     def _inputs(self, partition: int, positions: Positions) -> dict[str, int]:
-        shards = self._log.shards(self._flow.keyed, [partition]) + self._log.shards(self._flow.broadcast)
-        return {name: positions.get(name, 0) for name in shards}
+        return {name: positions.get(name, 0) for name in self._input_shards[partition]}
 
     def progress(self) -> dict[int, Progress]:
         """How far each owned partition has got."""

@@ -175,7 +175,7 @@ def replay(client, folder, stations, twin, start):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--replays", type=int, default=10)
+    parser.add_argument("--replays", type=int, default=5)
     parser.add_argument("--model-error", type=float, default=0.0, help="metres between nature and the simulator")
     arguments, folder = parser.parse_args(), reference_folder() / "pamlico"
     mesh, stations = read_mesh(folder / "fort.14"), read_csv(folder / "stations.csv").to_pylist()

@@ -97,6 +97,11 @@ class Soak:
         return self._latencies | {"fused field announced": [each for each in announced if each is not None]}
 
 
+def _percentiles_ms(seconds: list[float]) -> list[str]:
+    fifths = " ".join(f"{1000 * np.median(part):.0f}" for part in np.array_split(seconds, 5))
+    return [*(f"{1000 * each:.0f}" for each in np.percentile(seconds, [50, 99])), fifths]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gauges", type=int, default=1000)
@@ -128,8 +133,8 @@ def main() -> None:
     stored -= HISTORY_STEPS * arguments.gauges
     print_table(
         f"Milliseconds from a reading being due; {sent:,} sent and {stored:,} stored",
-        ([until, len(times), *(1000 * np.percentile(times, [50, 99]))] for until, times in soak.latencies().items()),
-        ("Until", "Samples", "p50", "p99"),
+        ([until, len(times), *_percentiles_ms(times)] for until, times in soak.latencies().items()),
+        ("Until", "Samples", "p50", "p99", "p50 in each fifth of the run"),
     )
     fifths = np.array([part.mean(axis=0) for part in np.array_split(np.array(memory), 5)]).T
     print_table(

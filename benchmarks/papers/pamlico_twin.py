@@ -39,7 +39,7 @@ RUN, SHRUNK = "Fused, the mean as a single run", "The same with --shrink, the pa
 
 def smooth_noise(mesh, random, range_km=40, waves=200):
     """A field of unit variance and exponential correlation, as a sum of random waves."""
-    numbers = random.normal(size=(2, waves)) / np.abs(random.normal(size=waves)) / range_km
+    numbers = random.normal(size=(mesh.points_km.shape[1], waves)) / np.abs(random.normal(size=waves)) / range_km
     return np.sqrt(2 / waves) * np.cos(mesh.points_km @ numbers + random.uniform(0, 2 * np.pi, waves)).sum(axis=1)
 
 

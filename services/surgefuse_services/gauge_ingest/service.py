@@ -1,7 +1,12 @@
 """Puts gauge-ingest together."""
 
+import threading
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
+from surgefuse.bus.view import View
+from surgefuse.runtime.jobs import Job
 from surgefuse.runtime.service import Context, Service
 from surgefuse.settings import load
 from surgefuse.v1.gauge_ingest_pb2_grpc import add_GaugeIngestServiceServicer_to_server
@@ -14,10 +19,18 @@ _STATIONS_A_WRITE = 50
 
 
 def create(context: Context) -> Service:
-    add_to_server = partial(add_GaugeIngestServiceServicer_to_server, GaugeIngest(context))
+    network_turn = threading.Lock()
+
+    def plan_between_writes(view: View) -> Iterator[Job[Any]]:
+        """Products can wait and catch up at no extra cost. Writes cannot, and beside them would take twice as long."""
+        with network_turn:
+            return plan(view)
+
+    add_to_server = partial(add_GaugeIngestServiceServicer_to_server, GaugeIngest(context, network_turn))
     settings = load(CoopsSettings) if context.long_running else None
     tasks = [partial(_poll, context, settings)] if settings and settings.station_ids else []
-    return Service(add_to_server, plan, tasks, partial(metrics.collect, context), batch=_STATIONS_A_WRITE)
+    collect = partial(metrics.collect, context)
+    return Service(add_to_server, plan_between_writes, tasks, collect, batch=_STATIONS_A_WRITE)
 
 
 def _poll(context: Context, settings: CoopsSettings) -> None:

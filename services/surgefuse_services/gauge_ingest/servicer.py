@@ -17,9 +17,8 @@ from surgefuse_services.gauge_ingest import readings, reads, writes
 
 
 class GaugeIngest(GaugeIngestServiceServicer):
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._network_turn = threading.Lock()
+    def __init__(self, context: Context, network_turn: threading.Lock) -> None:
+        self._context, self._network_turn = context, network_turn
 
     def AddReadings(self, requests: Iterator[pb.AddReadingsRequest], _: grpc.ServicerContext) -> pb.AddReadingsResponse:
         request, tables = receive(requests)

@@ -67,7 +67,9 @@ class Store:
         version = db.execute("PRAGMA user_version").fetchone()[0]
         if version > FORMAT_VERSION:
             raise InputError(f"{self._path}: format version {version} is from a later release; upgrade SurgeFuse")
-        db.executescript("PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 67108864;")
+        # A reading rewrites a page of each index, so small pages and rare checkpoints spare the disk.
+        db.executescript("PRAGMA page_size = 4096; PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 8192;")
+        db.executescript("PRAGMA journal_size_limit = 67108864; PRAGMA cache_size = -16384;")
         if version == 0:
             db.executescript(f"BEGIN; {_SCHEMA} {index.SCHEMA} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
         return db

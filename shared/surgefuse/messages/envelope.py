@@ -1,7 +1,8 @@
 """Documents as log messages. Each message is one Arrow IPC batch under 1 MB, with a header in its schema."""
 
 import json
-import uuid
+import secrets
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -62,7 +63,8 @@ def encode(documents: Sequence[Document[Any]], partition: int | None = None) -> 
     """Messages that hold the documents, which share a topic and key and become visible together."""
     topic, key = documents[0].topic, documents[0].key
     parts = [part for document in documents for part in _parts(document)]
-    write = uuid.uuid4().hex
+    # Ids that rise with time fall on one page of the store's index.
+    write = f"{time.time_ns():x}{secrets.token_hex(8)}"
     settled = documents[0].stamp is None or documents[0].stamp.lineage.settled
     messages = []
     for index, (header, batch) in enumerate(parts):

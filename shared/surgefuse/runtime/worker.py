@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 _QUICK_THREADS = 2
 _RETRY_SECONDS = 1.0
 _REST_FACTOR, _LONGEST_REST = 4, 1.0
-_BATCH_REST_FACTOR = 1.5
+_BATCH_REST_FACTOR = 0.3
 
 
 class Worker:

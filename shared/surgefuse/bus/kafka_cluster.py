@@ -1,6 +1,7 @@
 """How to reach a Kafka cluster, and the topics that SurgeFuse keeps on it."""
 
 import ssl
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ _COMPACTED = {
     "segment.bytes": str(256 * 2**20),
 }
 _FOR_GOOD = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_SPREAD_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,12 @@ def ensure_topics(settings: KafkaSettings, topology: Topology) -> Layout:
         closing(KafkaAdminClient(**client_options(settings))) as admin,
     ):
         present = sorted(topics.keys() & set(admin.list_topics()))
-        partitions = len(admin.describe_topics(present[:1])[0]["partitions"]) if present else settings.partitions
+        partitions = len(_described(admin, present[:1])[0]["partitions"]) if present else settings.partitions
         if missing := topics.keys() - set(present):
             replication = settings.replication or min(3, len(admin.describe_cluster()["brokers"]))
             _create(admin, {name: topics[name].retention for name in missing}, partitions, replication)
         admin.wait_for_topics(list(topics), timeout_ms=60_000)
-        described = sorted(admin.describe_topics(list(topics)), key=lambda topic: topic["name"])
+        described = _described(admin, list(topics))
     for topic in described:
         if len(topic["partitions"]) != partitions:
             raise InputError(
@@ -104,6 +106,18 @@ def ensure_topics(settings: KafkaSettings, topology: Topology) -> Layout:
                 "keys would no longer meet their data, so make the counts equal on new topics"
             )
     return Layout(partitions, "\n".join(f"{topic['name']} {topic['topic_id']} {partitions}" for topic in described))
+
+
+def _described(admin: KafkaAdminClient, names: list[str]) -> list[dict[str, Any]]:
+    """In name order. Any broker may answer, and one that has not yet heard of a new topic gives it no partitions."""
+    deadline = time.monotonic() + _SPREAD_SECONDS
+    while True:
+        topics = sorted(admin.describe_topics(names), key=lambda topic: topic["name"])
+        if not (unknown := [topic["name"] for topic in topics if not topic["partitions"]]):
+            return topics
+        if time.monotonic() > deadline:
+            raise UnavailableError(f"Kafka lists no partitions for topic {unknown[0]}; check its brokers and rights")
+        time.sleep(0.1)
 
 
 def _create(admin: KafkaAdminClient, topics: dict[str, Retention], partitions: int, replication: int) -> None:

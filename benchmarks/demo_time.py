@@ -17,6 +17,8 @@ def main():
             subprocess.run([SURGEFUSE, "demo", "--out", f"{folder}/out"], env=clean_environment() | caches, check=True)
 
         rows = [(run, timed(demo)[1], TARGET_SECONDS) for run in ("First run, s", "Second run, s")]
+    helps = [timed(lambda: subprocess.run([SURGEFUSE, "--help"], check=True, capture_output=True))[1] for _ in range(5)]
+    rows.append(("--help, the slowest of five, s", max(helps), 0.5))
     print_table("surgefuse demo", rows, ("Measure", "Ours", "Target"))
 
 

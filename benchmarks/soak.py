@@ -4,7 +4,7 @@ import argparse
 import tempfile
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,7 +13,7 @@ import psutil
 import pyarrow as pa
 
 from benchmarks.report import print_table
-from surgefuse.client import Client
+from surgefuse.client import Client, Receipt
 from surgefuse.client.operations import Watch
 from surgefuse.errors import UnavailableError
 from surgefuse.messages.positions import Positions, covers, from_token
@@ -56,13 +56,15 @@ class Soak:
         table = self._readings(np.arange(self._gauges)[:, None], np.arange(-HISTORY_STEPS, 0))
         self._client.gauges.add_network(table, datum="MSL")
 
-    def _send(self, table: pa.Table, due: float, probe: bool) -> None:
+    def _send(self, table: pa.Table, due: float) -> Receipt:
         receipt = self._client.gauges.add_network(table, datum="MSL")
         self._latencies["acknowledged"].append(time.monotonic() - due)
         self._awaiting_field.append((from_token(receipt.token), due))
-        if probe:
-            self._client.gauges.maxima(table["station"][-1].as_py(), all_years=True, after=receipt)
-            self._latencies["station's maxima read back"].append(time.monotonic() - due)
+        return receipt
+
+    def _read_back(self, station: str, write: Future[Receipt], due: float) -> None:
+        self._client.gauges.maxima(station, all_years=True, after=write.result())
+        self._latencies["station's maxima read back"].append(time.monotonic() - due)
 
     def _watch(self, updates: Watch) -> None:
         with suppress(UnavailableError):
@@ -72,15 +74,21 @@ class Soak:
 
     def run(self) -> None:
         try:
-            with ThreadPoolExecutor(64) as threads, self._client.operations.watch(["fields"]) as updates:
-                threads.submit(self._watch, updates)
+            with (
+                ThreadPoolExecutor(32) as writers,
+                ThreadPoolExecutor(32) as readers,
+                self._client.operations.watch(["fields"]) as updates,
+            ):
+                readers.submit(self._watch, updates)
                 began, calls = time.monotonic(), []
                 for call in range(int(self._seconds / self._gap)):
                     step, first = divmod(call, CALLS_PER_STEP)
                     table = self._readings(np.arange(first, self._gauges, CALLS_PER_STEP), np.array(step))
                     due = began + call * self._gap
                     time.sleep(max(0.0, due - time.monotonic()))
-                    calls.append(threads.submit(self._send, table, due, probe=call % 3 == 0))
+                    calls.append(write := writers.submit(self._send, table, due))
+                    if call % 3 == 0:
+                        calls.append(readers.submit(self._read_back, table["station"][-1].as_py(), write, due))
                     self.sent += len(table)
                 for each in calls:
                     each.result()

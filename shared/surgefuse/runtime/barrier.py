@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 from surgefuse.bus.log import Log
 from surgefuse.errors import InputError, SurgeFuseError, UnavailableError
@@ -12,6 +13,7 @@ from surgefuse.messages.flow import Flow
 from surgefuse.messages.positions import Positions, covers, shard
 
 _FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.01, 0.2
+_asked_at: WeakKeyDictionary[Log, dict[str, float]] = WeakKeyDictionary()
 
 
 def read_progress(log: Log, flow: Flow, partition: int) -> Progress:
@@ -28,6 +30,14 @@ def read_progress(log: Log, flow: Flow, partition: int) -> Progress:
 def _parsed(report: str) -> Progress:
     """Every waiting read polls the same report, which may name a thousand keys."""
     return Progress.model_validate_json(report)
+
+
+def _refresh_unless_recent(log: Log, shards: list[str], seconds: float) -> None:
+    """Waiting reads share their polls. If each asked the log, a backlog would feed itself."""
+    asked_at, now = _asked_at.setdefault(log, {}), time.monotonic()
+    if due := [name for name in shards if name not in asked_at or now - asked_at[name] >= seconds]:
+        asked_at.update(dict.fromkeys(due, now))
+        log.refresh(due)
 
 
 @dataclass
@@ -83,7 +93,7 @@ class Barrier:
     def _await_progress(self, flow: Flow, key: str | None, partitions: list[int], needed: Positions) -> None:
         log, pause = self.log, _FIRST_POLL_SECONDS
         while True:
-            log.refresh(log.shards([flow.progress], partitions))
+            _refresh_unless_recent(log, log.shards([flow.progress], partitions), pause / 2)
             partitions = [partition for partition in partitions if not self._reached(flow, key, partition, needed)]
             if not partitions:
                 return

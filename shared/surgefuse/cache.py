@@ -10,25 +10,18 @@ from weakref import WeakValueDictionary
 V = TypeVar("V")
 
 
-class _Held:
-    """A lock that can be weakly referenced."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-
-
 class KeyedLocks:
     """One lock for each key in use."""
 
     def __init__(self) -> None:
         self._guard = threading.Lock()
-        self._locks: WeakValueDictionary[Hashable, _Held] = WeakValueDictionary()
+        self._locks: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
 
     @contextmanager
     def hold(self, key: Hashable) -> Iterator[None]:
         with self._guard:
-            held = self._locks.setdefault(key, _Held())
-        with held.lock:
+            lock = self._locks.setdefault(key, threading.Lock())
+        with lock:
             yield
 
 

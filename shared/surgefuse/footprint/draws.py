@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surgefuse.arrays import Floats, Ints
+from surgefuse.arrays import Bools, Floats, Ints
 from surgefuse.footprint.domain import Domain
+from surgefuse.footprint.in_between import storms_between
 from surgefuse.footprint.melding import Process
 from surgefuse.footprint.prior import ErrorTerm, FieldPrior, Members, Scale
 from surgefuse.footprint.single_run import LOCAL_SHARE, MARK_SD, STATED_LOG_SD, usual_range_km
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 Fields = Callable[[slice | Ints], tuple[Floats, Floats]]
 """Maps nodes to each draw's level, (draws, nodes), and to the emulator's mean error variance, (nodes,)."""
 
-DISCREPANCY = Scale(0.03, 1.5)
+DISCREPANCY = Scale(0.2, 0.8, least=0.001)
+"""Of any order of magnitude up to a single run's error, which holds that of a wrong storm too."""
 OFFSET_SHARE = 0.5
 GAIN_PER_METRE = 0.4
 """With `OFFSET_SHARE`, the sizes of an error common to all nodes and of one that grows with the level."""
@@ -48,16 +50,10 @@ def draws_prior(
     draws = draws if isinstance(draws, Draws) else Draws.of(draws)
     as_given = len(draws) <= MOST_DRAWS and np.ptp(draws.weights) == 0
     inputs = draws.storms if as_given else draws.resampled(MOST_DRAWS)
-    weights = emulator.weights(inputs)
-    for_mean, for_variance = weights.mean.astype(np.float32), weights.variance.astype(np.float32)
-
-    def fields(nodes: slice | Ints) -> tuple[Floats, Floats]:
-        loadings = emulator.loadings(nodes)
-        latent = for_mean @ loadings.mean.astype(np.float32)
-        variance = for_variance @ loadings.variance.astype(np.float32) * emulator.transform.slope(latent) ** 2
-        return emulator.transform.inverse(latent), variance.mean(axis=0)
-
+    fields = _Emulated(emulator, inputs).fields
     prior = ensemble_prior(domain, fields, emulator.held_out_errors, tuple(emulator.names), inputs)
+    if (storms := storms_between(inputs)) is not None:
+        prior = _with_storms(prior, _Emulated(emulator, storms), fields)
     return prior if discrepancy_sd_m is None else replace(prior, scale=Scale(discrepancy_sd_m, STATED_LOG_SD))
 
 
@@ -72,7 +68,7 @@ def ensemble_prior(
     """The prior for any ensemble. `held_out_errors` gives (runs, nodes) samples of the error of its members."""
     mean, loadings, unexplained, scores = _patterns(len(domain), fields)
     wet = mean > domain.mesh.ground_m + WET_DEPTH_M
-    usable = np.flatnonzero(wet) if wet.any() else np.arange(len(domain))
+    usable = _usable(wet)
     leading = loadings[:, : len(names)]
     like_a_storm, kept = _storm_like_error(leading, unexplained, held_out_errors, _sample(usable, PATTERN_NODES))
     sample = _sample(usable, RANGE_NODES)
@@ -93,14 +89,60 @@ def ensemble_prior(
     return FieldPrior(domain, mean, wet, mean, discrepancy, DISCREPANCY, MARK_SD, forecast=forecast, draws=draws)
 
 
+class _Emulated:
+    """Some storms' fields, a block of nodes at a time."""
+
+    def __init__(self, emulator: "Emulator", storms: Floats) -> None:
+        self._emulator, self.storms = emulator, storms
+        self._for_mean, self._for_variance = (part.astype(np.float32) for part in emulator.weights(storms))
+
+    def levels(self, nodes: slice | Ints) -> Floats:
+        return self._emulator.transform.inverse(self._for_mean @ self._emulator.loadings(nodes).mean.astype(np.float32))
+
+    def moments(self, nodes: slice | Ints) -> tuple[Floats, Floats]:
+        loadings, transform = self._emulator.loadings(nodes), self._emulator.transform
+        latent = self._for_mean @ loadings.mean.astype(np.float32)
+        variance = self._for_variance @ loadings.variance.astype(np.float32) * transform.slope(latent) ** 2
+        return transform.inverse(latent), variance
+
+    def fields(self, nodes: slice | Ints) -> tuple[Floats, Floats]:
+        levels, variance = self.moments(nodes)
+        return levels, variance.mean(axis=0)
+
+
+@one_blas_thread()
+def _with_storms(prior: FieldPrior, emulated: _Emulated, draws_fields: Fields) -> FieldPrior:
+    """Put these storms in place of the draws. It rewrites the patterns of `prior`, which are too large to copy."""
+    assert prior.forecast is not None
+    assert prior.draws is not None
+    forecast, rank, count = prior.forecast, prior.draws.scores.shape[1], len(emulated.storms)
+    patterns, sample = forecast.loadings[:, :rank], _sample(np.arange(len(prior.domain)), PATTERN_NODES)
+    projection = np.linalg.pinv(patterns[sample].astype(float)).T.astype(np.float32)
+    scores = np.zeros((count, rank))
+    for block in _blocks(len(sample)):
+        scores += (emulated.levels(sample[block]) - prior.mean_m[sample[block]].astype(np.float32)) @ projection[block]
+
+    # The scores get unit variance and the patterns take up the difference, so each storm keeps its field.
+    unit_scores, sizes, directions = np.linalg.svd(scores - scores.mean(axis=0), full_matrices=False)
+    turn = (directions.T * sizes / np.sqrt(count)).astype(np.float32)
+    for block in _blocks(len(patterns)):
+        patterns[block] = patterns[block] @ turn
+
+    nodes = _sample(_usable(prior.wet), RANGE_NODES)
+    usual = (forecast.loadings[nodes, rank:] ** 2).sum(axis=1) + forecast.amplitude[nodes] ** 2
+    excess = (emulated.moments(nodes)[1] - draws_fields(nodes)[1]) / (usual + forecast.local[nodes] ** 2 + 1e-8)
+    error_variance = np.maximum(1 + excess.mean(axis=1, dtype=float), 0)
+    members = Members(unit_scores * np.sqrt(count), prior.draws.names, emulated.storms, error_variance)
+    return replace(prior, draws=members)
+
+
 def _patterns(nodes: int, fields: Fields) -> tuple[Floats, Floats, Floats, Floats]:
     """The mean, the patterns' loadings, the standard deviation of all else, and the draws' scores."""
     scores = _scores(fields(_sample(np.arange(nodes), PATTERN_NODES))[0])
     projection = (scores / len(scores)).astype(np.float32)
     mean, unexplained = np.empty(nodes), np.empty(nodes, np.float32)
     loadings = np.empty((nodes, scores.shape[1]), np.float32)
-    for start in range(0, nodes, BLOCK):
-        block = slice(start, start + BLOCK)
+    for block in _blocks(nodes):
         levels, error_variance = fields(block)
         mean[block] = levels.mean(axis=0, dtype=float)
         anomalies = levels - mean[block].astype(np.float32)
@@ -123,13 +165,20 @@ def _storm_like_error(
     shifts = np.linalg.lstsq(leading[sample] * weight, held_out_errors(sample).T * weight)[0]
     directions, sizes, _ = np.linalg.svd(shifts, full_matrices=False)
     loadings, share = leading @ (directions * sizes).astype(np.float32), np.empty(len(error_sd), np.float32)
-    for start in range(0, len(share), BLOCK):
-        block = slice(start, start + BLOCK)
+    for block in _blocks(len(share)):
         errors = held_out_errors(block)
         left = ((errors - (leading[block] @ shifts).T) ** 2).sum(axis=0)
         share[block] = np.clip(1 - (left + 1e-12) / ((errors**2).sum(axis=0) + 1e-12), 0, MOST_STORM_LIKE)
     loadings *= (error_sd * np.sqrt(share) / np.maximum(np.linalg.norm(loadings, axis=1), 1e-9))[:, None]
     return loadings, error_sd * np.sqrt(1 - share)
+
+
+def _blocks(count: int) -> list[slice]:
+    return [slice(start, start + BLOCK) for start in range(0, count, BLOCK)]
+
+
+def _usable(wet: Bools) -> Ints:
+    return np.flatnonzero(wet) if wet.any() else np.arange(len(wet))
 
 
 def _sample(nodes: Ints, count: int) -> Ints:

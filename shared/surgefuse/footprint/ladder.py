@@ -24,5 +24,10 @@ class Ladder:
         variance = 1 / (self._shares @ self._basis.T**2)
         return self._values - (self._shares * self._rotated) @ self._basis.T * variance, variance
 
+    def log_likelihood_ratios(self, means: Floats) -> Floats:
+        """(means, sizes): how much likelier the values are about each of these (means, n) than about zero."""
+        rotated = means @ self._basis
+        return (rotated * (self._rotated - rotated / 2)) @ self._shares.T
+
     def precision(self, rung: int) -> Floats:
         return (self._basis * self._shares[rung]) @ self._basis.T

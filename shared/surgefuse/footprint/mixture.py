@@ -8,13 +8,14 @@ draws' mean and covariance. When the observations leave too few draws in play it
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from surgefuse.arrays import Floats
 from surgefuse.footprint.prior import Members
 
-WIDTHS = (0.1, 0.2, 0.35, 0.5, 0.7, 1.0)
+WIDTHS = (0.01, 0.03, 0.1, 0.25, 0.5, 1.0)
 """The share of the draws' variance that each small Gaussian has."""
-FEWEST_DRAWS = 20.0
+FEWEST_DRAWS = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +41,8 @@ def update(information: Floats, pull: Floats, draws: Members | None) -> Coeffici
         shifts = pull + centres * prior_precision
         means = shifts @ within
         logs = ((means * shifts).sum(axis=1) - centres**2 @ prior_precision) / 2
-        weights = np.exp(logs - logs.max())
-        weights /= weights.sum()
-        if 1 / (weights @ weights) >= FEWEST_DRAWS:
+        weights = softmax(logs)
+        if draws.in_play(weights) >= FEWEST_DRAWS:
             break
     mean, between = _moments(means, weights)
 

@@ -1,6 +1,7 @@
 """What is known of the true field before any observation. A single run and a forecast's draws both come to this."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -13,10 +14,14 @@ RUNGS = np.linspace(-2.5, 2.5, 61)
 
 @dataclass(frozen=True)
 class Estimate:
-    """A positive size and the standard deviation of its logarithm."""
+    """A positive size and the standard deviation of its logarithm.
+
+    `thirds` are the root mean squares of the lowest, middle and highest third of its distribution.
+    """
 
     value: float
     log_sd: float
+    thirds: tuple[float, ...] = ()
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -27,24 +32,36 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Scale:
-    """An unknown positive size with a log-normal prior. The observations choose among a ladder of values."""
+    """An unknown positive size with a log-normal prior. The observations choose among a ladder of values.
+
+    With `least`, every order of magnitude from there up to `median` is equally likely, and only the upper tail is kept.
+    """
 
     median: float
     log_sd: float
+    least: float | None = None
 
     @property
     def ladder(self) -> Floats:
-        return self.median * np.exp(self.log_sd * RUNGS)
+        return self.median * np.exp(self.log_sd * self._rungs)
+
+    @property
+    def _rungs(self) -> Floats:
+        if self.least is None:
+            return RUNGS
+        return np.linspace(np.log(self.least / self.median) / self.log_sd, RUNGS[-1], len(RUNGS))
 
     def log_chances(self, log_evidence: Floats | float = 0.0) -> Floats:
-        logs = log_evidence - RUNGS**2 / 2
+        logs = log_evidence - (RUNGS if self.least is None else np.maximum(self._rungs, 0)) ** 2 / 2
         return logs - np.logaddexp.reduce(logs)
 
     def estimate(self, log_evidence: Floats | float = 0.0) -> Estimate:
         """The root mean square, so that variances built on it are right on average."""
         chances = np.exp(self.log_chances(log_evidence))
-        spread = self.log_sd * np.sqrt(chances @ (RUNGS - chances @ RUNGS) ** 2)
-        return Estimate(float(np.sqrt(chances @ self.ladder**2)), float(spread))
+        spread = self.log_sd * np.sqrt(chances @ (self._rungs - chances @ self._rungs) ** 2)
+        cumulative = np.pad(np.cumsum([chances, chances * self.ladder**2], axis=1), ((0, 0), (1, 0)))
+        thirds = np.sqrt(3 * np.diff(np.interp(np.linspace(0, cumulative[0, -1], 4), *cumulative)))
+        return Estimate(float(np.sqrt(chances @ self.ladder**2)), float(spread), tuple(thirds.tolist()))
 
 
 class Smooth(Protocol):
@@ -82,11 +99,24 @@ class Members:
         scores: (draws, k) each draw's z, with mean 0 and covariance I.
         names: The storm inputs.
         inputs: (draws, inputs).
+        error_variance: (draws,) the emulator's error variance for each, as a multiple of that in the forecast's term;
+            None if it is 1 for all.
     """
 
     scores: Floats
     names: tuple[str, ...]
     inputs: Floats
+    error_variance: Floats | None = None
+
+    def in_play(self, weights: Floats) -> float:
+        """The effective number of different draws under weights that sum to 1."""
+        return float(1 / (self._copies @ weights**2))
+
+    @cached_property
+    def _copies(self) -> Floats:
+        """Resampling repeats the draws that weigh most."""
+        _, which, counts = np.unique(self.inputs, axis=0, return_inverse=True, return_counts=True)
+        return counts[which.ravel()].astype(float)
 
 
 @dataclass(frozen=True, eq=False)

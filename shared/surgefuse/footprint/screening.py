@@ -11,10 +11,11 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from surgefuse.arrays import Bools, Floats
-from surgefuse.footprint.bounds import stand_ins
+from surgefuse.footprint.bounds import NO_WEIGHT, stand_ins
 from surgefuse.footprint.ladder import Ladder
 from surgefuse.footprint.observations import Observations
 from surgefuse.footprint.prior import Estimate, Scale
+from surgefuse.footprint.storm_evidence import StormEvidence, Weighed
 
 FAULT_CHANCE = 0.02
 FAULT_SCALE_M = 1.0
@@ -25,6 +26,7 @@ PEAK_ODDS = 2.0
 """Taking an early crest for the peak drags the field down, so it must be twice as likely as not."""
 LEAST_SURGE_M = 0.5
 UNRELATED = 0.1
+DOUBTFUL_LOG_ODDS, MOST_DOUBTFUL = 4.0, 3
 MOST_ROUNDS = 25
 
 
@@ -40,6 +42,7 @@ class Screened:
         flagged: It disagrees with all else, and counts for little.
         expected_m: The peak that the model and all other observations predict there.
         expected_sd_m: The error of that prediction, with the observation's own.
+        emulator_size: The emulator's error at the storms that fit the peaks, over its error at all the draws.
     """
 
     value: Floats
@@ -51,10 +54,16 @@ class Screened:
     expected_sd_m: Floats
     scale: Estimate
     mark_sd_m: float
+    emulator_size: float = 1.0
 
     @property
     def sound_peaks(self) -> Bools:
         return self.is_peak & ~self.flagged
+
+    @property
+    def binding(self) -> Bools:
+        """The lower bounds that lift the field."""
+        return ~self.is_peak & ~self.flagged & (self.variance < NO_WEIGHT)
 
     @property
     def weight(self) -> Floats:
@@ -86,9 +95,15 @@ class _LeftOut:
 
 
 def screen(
-    observed: Observations, mean: Floats, fixed: Floats, scaled: Floats, scale: Scale, mark_sd: Scale
+    observed: Observations,
+    mean: Floats,
+    fixed: Floats,
+    scaled: Floats,
+    scale: Scale,
+    mark_sd: Scale,
+    storms: StormEvidence | None = None,
 ) -> Screened:
-    """Judge observations of peaks whose prior is N(mean, fixed + scale^2 scaled)."""
+    """Judge observations of peaks whose prior is N(mean, fixed + scale^2 scaled). `storms` sharpens the verdicts."""
     residual, unstated = observed.level_m - mean, np.isnan(observed.sd_m)
     is_peak, flagged = observed.complete >= 1, np.zeros(len(observed), bool)
     cleared = np.zeros(len(observed), bool)
@@ -115,18 +130,26 @@ def screen(
         passed = ~is_peak & _has_peaked(observed.complete, mean, left_out, residual, sound)
         suspect = (is_peak | ((miss > 0) & ~cleared)) & ~observed.trusted
         fault_odds = np.where(suspect, _log_fault_density(miss) - sound, -np.inf)
+        if storms:
+            for one in _doubtful(np.where(is_peak, fault_odds, -np.inf)):
+                fault_odds[one] -= storms.log_support(one, is_peak & ~flagged, noise)
         precision = ladder.precision(int(scale.log_chances(log_evidence).argmax()))
         # A flag is lifted only on clear odds, which keeps two rivals from trading it for ever.
         verdict = (flagged & (fault_odds > -1)) | _worst_unrelated(np.where(flagged, 0, fault_odds), precision)
         steady = np.allclose([size.value, mark_size], sizes_before, rtol=0.1)
         if steady and not passed.any() and (verdict == flagged).all():
             break
-        # A bound meets its neighbours' for them, so they bear it out only while it is flagged. That verdict stands.
+        # While a bound counts, it lifts the field over its neighbours, whose support for it then goes unseen.
+        # So one that they have cleared is not suspected again.
         cleared |= flagged & ~verdict
         is_peak, flagged = is_peak | passed, verdict
+    weighed = storms.of(is_peak & ~flagged, noise) if storms else Weighed()
+    size = scale.estimate(log_evidence + weighed.by_rung)
     value, variance, noise = gaussians()
     expected = mean + left_out.expected
-    return Screened(value, variance, np.sqrt(noise), is_peak, flagged, expected, left_out.sd, size, mark_size)
+    return Screened(
+        value, variance, np.sqrt(noise), is_peak, flagged, expected, left_out.sd, size, mark_size, weighed.emulator_size
+    )
 
 
 def _leave_one_out(
@@ -157,6 +180,12 @@ def _has_peaked(complete: Floats, mean: Floats, left_out: _LeftOut, residual: Fl
 
 def _log_fault_density(miss: Floats) -> Floats:
     return np.log(FAULT_CHANCE / (1 - FAULT_CHANCE) * FAULT_SCALE_M / np.pi / (FAULT_SCALE_M**2 + miss**2))
+
+
+def _doubtful(log_odds: Floats) -> list[int]:
+    """The few closest calls, which are worth the cost of weighing every draw."""
+    closest = np.argsort(np.abs(log_odds), kind="stable")[:MOST_DOUBTFUL]
+    return closest[np.abs(log_odds[closest]) < DOUBTFUL_LOG_ODDS].tolist()
 
 
 def _worst_unrelated(log_odds: Floats, precision: Floats) -> Bools:

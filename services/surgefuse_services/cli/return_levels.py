@@ -9,7 +9,7 @@ import typer
 
 from surgefuse.errors import InputError
 from surgefuse_services.cli.number_lists import NumberLists
-from surgefuse_services.cli.output import check_out, say, show_receipt, show_result
+from surgefuse_services.cli.output import check_out, mesh_for, say, show_receipt, show_result
 from surgefuse_services.cli.session import Out, Session
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def on_mesh(
     choices: dict[str, Any] = {"year": year, "model": model, "source": source, "method": method, **session.reading}
     with session.connect("Fitting return levels") as client:
         result = client.return_levels.on_mesh(study, period or (), **choices)
-        mesh = client.studies.mesh(study) if out else None
+        mesh = mesh_for(client, study, out)
     if out and out.suffix == ".63" and (datum := result.summary.get("mesh_datum")):
         raise InputError(
             f"{out}: this layout marks levels below the ground as dry, but the ground is above {datum} and the levels"
@@ -195,6 +195,8 @@ def alerts(context: typer.Context, out: Out = None) -> None:
     check_out(out)
     with session.connect("Checking the peaks") as client:
         result = client.return_levels.alerts(**session.reading)
+        if out and out.suffix.lower() == ".geojson":
+            result = _at_gauges(result, client.return_levels.sites(**session.reading))
     show_result(session, result, out, [f"Alerts: {result.table.num_rows}"])
 
 
@@ -225,6 +227,17 @@ def configure(
     if not session.json:
         for name, value in receipt.summary["settings"].items():
             say(f"  {name.replace('_', '-')}: {'chosen from the gauges' if value == '' else value}")
+
+
+def _at_gauges(alerts: Result, sites: Result) -> Result:
+    from dataclasses import replace
+
+    import pyarrow.compute as pc
+
+    gauges = sites.table.filter(pc.field("source") == "gauge")
+    placed = gauges.take(pc.index_in(alerts.table["site"], gauges["site"]))
+    table = alerts.table.append_column("lon", placed["lon"]).append_column("lat", placed["lat"])
+    return replace(alerts, tables={"alerts": table})
 
 
 def _plots() -> ModuleType:

@@ -62,7 +62,7 @@ def show(
     output.check_out(out, on_mesh=True)
     with session.connect("Imputing") as client:
         result = client.studies.imputed_run(study, run, fidelity, **session.reading)
-        mesh = client.studies.mesh(study) if out else None
+        mesh = output.mesh_for(client, study, out)
     output.show_result(session, result, out, mesh=mesh)
 
 

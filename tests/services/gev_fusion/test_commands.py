@@ -89,3 +89,16 @@ def test_sewells_point_from_its_hourly_record(surgefuse, reference_data):
     assert 1000 * fit["trend_m_per_year"] == pytest.approx(4.88, abs=6e-3)
     grid = reference_data / "us-coast/coast_grid.csv"
     assert "need 5 gauges" in surgefuse("return-levels", "at", grid, status=2).err
+
+
+def test_alerts_in_geojson_stand_at_their_gauges(coast, surgefuse, tmp_path):
+    def features():
+        coast("alerts", "--out", tmp_path / "alerts.geojson")
+        return json.loads((tmp_path / "alerts.geojson").read_text())["features"]
+
+    assert features() == []
+    readings = "".join(f"2026-03-01T{hour:02}:00Z,{4 * np.exp(-(((hour - 12) / 6) ** 2)):.3f}\n" for hour in range(24))
+    (tmp_path / "storm.csv").write_text("time,level_m\n" + readings)
+    surgefuse("gauges", "add", tmp_path / "storm.csv", "--station", "new", "--datum", "MSL", "--lon", -76, "--lat", 33)
+    (alert,) = features()
+    assert (alert["properties"]["site"], alert["geometry"]["coordinates"]) == ("new", [-76, 33])

@@ -52,6 +52,7 @@ class Store:
         self.changed = threading.Condition()
         self._listeners: list[Listener] = []
         self._idle_readers: list[sqlite3.Connection] = []
+        self._reading, self._busy_readers, self._closed = threading.Condition(), 0, False
         self._readers_since: WeakKeyDictionary[object, float] = WeakKeyDictionary()
         try:
             self._writer = self._open_for_writing()
@@ -129,16 +130,22 @@ class Store:
             index.reject(db, shard_name, offset, reason)
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
-        try:
-            db = self._idle_readers.pop()
-        except IndexError:
-            db = None
+        with self._reading:
+            # A fit that was dropped at shutdown may run on, and must not open a folder that is no longer ours.
+            if self._closed:
+                raise UnavailableError("the local log is closed")
+            self._busy_readers += 1
+            db = self._idle_readers.pop() if self._idle_readers else None
         try:
             db = db or self._connect()
             rows = db.execute(sql, parameters).fetchall()
+            self._idle_readers.append(db)
         except sqlite3.OperationalError as error:
             raise UnavailableError(f"the local log cannot be read ({error}); check its disk") from error
-        self._idle_readers.append(db)
+        finally:
+            with self._reading:
+                self._busy_readers -= 1
+                self._reading.notify()
         return rows
 
     def message(self, shard_name: str, offset: int) -> bytes | None:
@@ -157,7 +164,9 @@ class Store:
             index.prune(db, oldest - grace_seconds)
 
     def close(self) -> None:
-        with self.writing:
+        with self.writing, self._reading:
+            self._closed = True
+            self._reading.wait_for(lambda: not self._busy_readers)
             while self._idle_readers:
                 self._idle_readers.pop().close()
             self._writer.close()

@@ -43,18 +43,24 @@ def smooth_noise(mesh, random, range_km=40, waves=200):
     return np.sqrt(2 / waves) * np.cos(mesh.points_km @ numbers + random.uniform(0, 2 * np.pi, waves)).sum(axis=1)
 
 
+def forecast_draws(inputs, random, names=tuple(RANGES)):
+    low, high = np.array([RANGES[name] for name in names]).T
+    scatter = random.normal(0, 0.15, len(RANGES)) + random.normal(0, 0.15, (500, len(RANGES)))
+    return np.clip(inputs + scatter * (high - low), low, high)
+
+
+def nearest_nodes(mesh, stations):
+    return np.array([great_circle_km(at["lon"], at["lat"], mesh.lon, mesh.lat).argmin() for at in stations])
+
+
 class Twin:
     def __init__(self, folder, mesh, nodes, storm, seed, model_error_m):
         random = np.random.default_rng(seed)
-        low, high = np.array(list(RANGES.values())).T
         self.name, self.inputs = storm["run"], np.array([storm[name] for name in RANGES])
         self.truth = read_peaks(folder / "test" / f"{self.name}.maxele.63.gz", mesh)
         self.truth = self.truth + model_error_m * smooth_noise(mesh, np.random.default_rng([*seed, 1]))
         self.scored = np.isfinite(self.truth) & (mesh.ground_m < -0.5)
-        scatter = random.normal(0, 0.15, len(RANGES)) + random.normal(0, 0.15, (500, len(RANGES)))
-        self.draws = pa.table(
-            dict(zip(RANGES, np.clip(self.inputs + scatter * (high - low), low, high).T, strict=True))
-        )
+        self.draws = pa.table(dict(zip(RANGES, forecast_draws(self.inputs, random).T, strict=True)))
         self.peaks = np.fmax(self.truth, mesh.ground_m)[nodes] + random.normal(0, 0.03, len(nodes))
         self.marks = pa.table(
             {"lon": mesh.lon[nodes], "lat": mesh.lat[nodes], "level_m": self.peaks, "sd_m": [0.03] * len(nodes)}
@@ -179,7 +185,7 @@ def main():
     parser.add_argument("--model-error", type=float, default=0.0, help="metres between nature and the simulator")
     arguments, folder = parser.parse_args(), reference_folder() / "pamlico"
     mesh, stations = read_mesh(folder / "fort.14"), read_csv(folder / "stations.csv").to_pylist()
-    nodes = np.array([great_circle_km(at["lon"], at["lat"], mesh.lon, mesh.lat).argmin() for at in stations])
+    nodes = nearest_nodes(mesh, stations)
     storms = read_csv(folder / "test_storms.csv").to_pylist()
     twins = [
         Twin(folder, mesh, nodes, storm, [arguments.seed, index], arguments.model_error)

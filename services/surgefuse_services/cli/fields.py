@@ -217,6 +217,7 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     yield f"Observations: {counts}, {summary['left_out']} left out"
     if summary["peak_m"] is not None:
         yield "Highest level {peak_m:.2f} m; mean error {mean_sd_m:.2f} m over wet nodes".format(**summary)
+    yield f"The model's own error is taken as {summary['discrepancy_sd_m']:.2f} m; --model-sd of event create states it"
     yield f"Return periods: {summary['return_periods']}"
     yield from map(_input_line, summary["inputs"])
 

@@ -30,6 +30,7 @@ def test_the_three_commands_work_with_no_further_flag(surgefuse, tmp_path):
     assert "Stored 20 marks" in surgefuse("marks", "add", "coast", "storm", tmp_path / "marks.csv").out
     printed = surgefuse("field", "coast", "storm", "--out", tmp_path / "field.csv")
     assert "include the tide" in printed.out
+    assert "own error is taken as 0." in printed.out
     assert "flagged and down-weighted" in printed.err
     table = read_csv(tmp_path / "field.csv")
     assert table.column_names[:6] == ["node", "lon", "lat", "level_m", "sd_m", "model_m"]

@@ -159,11 +159,8 @@ class Conditioner:
     def _at_corners(self, solved: _Solved, shift: list[_Shift], whitener: Floats) -> tuple[Floats, Floats]:
         nodes, sizes = self._corners, solved.sizes
         cross = np.sum([size**2 * part for size, part in zip(sizes, self._corner_cross, strict=True)], 0) @ whitener.T
-        level, variance, root = (
-            self.prior.mean_m[nodes].astype(float),
-            -_row_dots(cross, cross),
-            cross @ solved.rest_root,
-        )
+        level = self.prior.mean_m[nodes].astype(float)
+        variance, root = -_row_dots(cross, cross), cross @ solved.rest_root
         for index, term in enumerate(self.prior.terms):
             amplitude, local = term.amplitude[nodes].astype(float), term.local[nodes].astype(float)
             variance += sizes[index] ** 2 * (amplitude**2 * self._corner_variance[index] + local**2)

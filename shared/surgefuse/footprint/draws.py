@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surgefuse.arrays import Bools, Floats, Ints
+from surgefuse.emulation import Emulator
+from surgefuse.emulation.nodes import ALL, blocks, spread_nodes
 from surgefuse.footprint.domain import Domain
 from surgefuse.footprint.in_between import storms_between
 from surgefuse.footprint.melding import Process
@@ -19,7 +21,6 @@ from surgefuse.gp import Exponential
 from surgefuse.gp.threads import one_blas_thread
 
 if TYPE_CHECKING:
-    from surgefuse.emulation import Emulator
     from surgefuse.forecast import Draws
 
 Fields = Callable[[slice | Ints], tuple[Floats, Floats]]
@@ -42,7 +43,7 @@ BLOCK = 1024
 
 
 def draws_prior(
-    domain: Domain, emulator: "Emulator", draws: "Draws | Floats", discrepancy_sd_m: float | None = None
+    domain: Domain, emulator: Emulator, draws: "Draws | Floats", discrepancy_sd_m: float | None = None
 ) -> FieldPrior:
     """The prior for a forecast's storms: weighted, or an array (draws, inputs) in the emulator's order."""
     from surgefuse.forecast import Draws
@@ -92,7 +93,7 @@ def ensemble_prior(
 class _Emulated:
     """Some storms' fields, a block of nodes at a time."""
 
-    def __init__(self, emulator: "Emulator", storms: Floats) -> None:
+    def __init__(self, emulator: Emulator, storms: Floats) -> None:
         self._emulator, self.storms = emulator, storms
         self._for_mean, self._for_variance = (part.astype(np.float32) for part in emulator.weights(storms))
 
@@ -116,16 +117,16 @@ def _with_storms(prior: FieldPrior, emulated: _Emulated, draws_fields: Fields) -
     assert prior.forecast is not None
     assert prior.draws is not None
     forecast, rank, count = prior.forecast, prior.draws.scores.shape[1], len(emulated.storms)
-    patterns, sample = forecast.loadings[:, :rank], _sample(np.arange(len(prior.domain)), PATTERN_NODES)
+    patterns, sample = forecast.loadings[:, :rank], spread_nodes(len(prior.domain), PATTERN_NODES)
     projection = np.linalg.pinv(patterns[sample].astype(float)).T.astype(np.float32)
     scores = np.zeros((count, rank))
-    for block in _blocks(len(sample)):
-        scores += (emulated.levels(sample[block]) - prior.mean_m[sample[block]].astype(np.float32)) @ projection[block]
+    for place, block in blocks(sample, len(patterns), BLOCK):
+        scores += (emulated.levels(block) - prior.mean_m[block].astype(np.float32)) @ projection[place]
 
     # The scores get unit variance and the patterns take up the difference, so each storm keeps its field.
     unit_scores, sizes, directions = np.linalg.svd(scores - scores.mean(axis=0), full_matrices=False)
     turn = (directions.T * sizes / np.sqrt(count)).astype(np.float32)
-    for block in _blocks(len(patterns)):
+    for block, _ in blocks(ALL, len(patterns), BLOCK):
         patterns[block] = patterns[block] @ turn
 
     nodes = _sample(_usable(prior.wet), RANGE_NODES)
@@ -138,11 +139,11 @@ def _with_storms(prior: FieldPrior, emulated: _Emulated, draws_fields: Fields) -
 
 def _patterns(nodes: int, fields: Fields) -> tuple[Floats, Floats, Floats, Floats]:
     """The mean, the patterns' loadings, the standard deviation of all else, and the draws' scores."""
-    scores = _scores(fields(_sample(np.arange(nodes), PATTERN_NODES))[0])
+    scores = _scores(fields(spread_nodes(nodes, PATTERN_NODES))[0])
     projection = (scores / len(scores)).astype(np.float32)
     mean, unexplained = np.empty(nodes), np.empty(nodes, np.float32)
     loadings = np.empty((nodes, scores.shape[1]), np.float32)
-    for block in _blocks(nodes):
+    for block, _ in blocks(ALL, nodes, BLOCK):
         levels, error_variance = fields(block)
         mean[block] = levels.mean(axis=0, dtype=float)
         anomalies = levels - mean[block].astype(np.float32)
@@ -165,7 +166,7 @@ def _storm_like_error(
     shifts = np.linalg.lstsq(leading[sample] * weight, held_out_errors(sample).T * weight)[0]
     directions, sizes, _ = np.linalg.svd(shifts, full_matrices=False)
     loadings, share = leading @ (directions * sizes).astype(np.float32), np.empty(len(error_sd), np.float32)
-    for block in _blocks(len(share)):
+    for block, _ in blocks(ALL, len(share), BLOCK):
         errors = held_out_errors(block)
         left = ((errors - (leading[block] @ shifts).T) ** 2).sum(axis=0)
         share[block] = np.clip(1 - (left + 1e-12) / ((errors**2).sum(axis=0) + 1e-12), 0, MOST_STORM_LIKE)
@@ -173,16 +174,12 @@ def _storm_like_error(
     return loadings, error_sd * np.sqrt(1 - share)
 
 
-def _blocks(count: int) -> list[slice]:
-    return [slice(start, start + BLOCK) for start in range(0, count, BLOCK)]
-
-
 def _usable(wet: Bools) -> Ints:
     return np.flatnonzero(wet) if wet.any() else np.arange(len(wet))
 
 
 def _sample(nodes: Ints, count: int) -> Ints:
-    return nodes if len(nodes) <= count else np.sort(np.random.default_rng(0).choice(nodes, count, replace=False))
+    return nodes[spread_nodes(len(nodes), count)]
 
 
 def _scores(levels: Floats) -> Floats:
